@@ -2,32 +2,28 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass, field
 
 import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.columns import is_dask
 from panelcred.core.contracts import Estimator
-from panelcred.core.errors import PanelcredError, check_choice, check_number
+from panelcred.core.errors import PanelcredError
 from panelcred.core.formulas.parsing import Formula, quote
-from panelcred.credibility.linear.autocorrelation import Autocorrelation
+from panelcred.credibility.linear.assembly import price_rows
 from panelcred.credibility.linear.fitting import build_predictor, estimate_structure
 from panelcred.credibility.linear.groupings import read_groupings
-from panelcred.credibility.linear.joint_fitting import estimate_jointly
 from panelcred.credibility.linear.partitioned import read_partitions
 from panelcred.credibility.linear.portfolio import parse_credibility_formula
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.result import CredibilityResult
 from panelcred.credibility.linear.settings import Settings
-from panelcred.mixed.joint import JointLikelihood
-from panelcred.mixed.joint_predictor import joint_predictor
 
 
 class _Model(Settings, Estimator):
-    """A model with a `formula`, and perhaps `weights`, `time`, `errors` and `rho`."""
+    """A model with a `formula`, and perhaps `weights`."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,6 +34,10 @@ class _Model(Settings, Estimator):
     def _formula(self) -> str:
         text: str = self.formula  # type: ignore[attr-defined]
         return text
+
+    @property
+    def _weights(self) -> str | None:
+        return getattr(self, "weights", None)
 
     def fit(self, data: pd.DataFrame) -> CredibilityResult:
         """Fit a long table, with a row for each risk and period.
@@ -51,17 +51,16 @@ class _Model(Settings, Estimator):
         return CredibilityResult(record.method, record.collective, record)
 
     def _from_partitions(self, data: object) -> Pricing:
-        weights, time = (getattr(self, name, None) for name in ("weights", "time"))
         formula = parse_credibility_formula(self._formula)
         self._refuse_needing_rows(formula)
-        groupings, panel = read_partitions(data, self._formula, formula, weights, time)
+        groupings, panel = read_partitions(data, self._formula, formula, self._weights, self.time)
         structure = estimate_structure(portfolio := groupings.portfolios[0], panel, self)
         return Pricing(groupings, structure, build_predictor(portfolio, structure, self))
 
     def _refuse_needing_rows(self, formula: Formula) -> None:
         if len(formula.groupings) > 1:
             what, remedy = "several groupings", "Keep one, and make the others fixed terms"
-        elif getattr(self, "errors", None) == "ar1":
+        elif self.errors == "ar1":
             what, remedy = "AR(1) errors", f"Leave {spelling.keyword('errors')} out"
         elif self.engine == "mixedlm":
             what = spelling.argument("engine", "mixedlm")
@@ -74,28 +73,10 @@ class _Model(Settings, Estimator):
         )
 
     def _from_rows(self, data: object) -> Pricing:
-        weights, time, rho = (getattr(self, name, None) for name in ("weights", "time", "rho"))
-        is_serial = getattr(self, "errors", None) == "ar1"
-        groupings, rows = read_groupings(data, self._formula, weights, time, is_serial=is_serial)
-        portfolio = groupings.portfolios[groupings.risk]
-        autocorrelation = Autocorrelation.of(portfolio) if is_serial else None
-        if autocorrelation is None and len(rows) == 1:
-            structure = estimate_structure(portfolio, rows[0], self)
-        else:
-            structure = estimate_jointly(groupings, rows, self, autocorrelation, rho)
-        if isinstance(structure.likelihood, JointLikelihood):
-            order = groupings.order
-            inside = [
-                [place for place, at in enumerate(order) if outer in groupings.parents[at]]
-                for outer in order
-            ]
-            predictor = joint_predictor(
-                structure.likelihood, structure.factor, structure.within, inside
-            )
-            return Pricing(groupings, structure, predictor, autocorrelation)
-        return Pricing(
-            groupings, structure, build_predictor(portfolio, structure, self), autocorrelation
+        groupings, rows = read_groupings(
+            data, self._formula, self._weights, self.time, is_serial=self.errors == "ar1"
         )
+        return price_rows(groupings, rows, self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,35 +151,6 @@ class Credibility(_Model):
     formula: str
     _: KW_ONLY
     weights: str | None = None
-    time: str | None = None
-    errors: Literal["independent", "ar1"] = "independent"
-    rho: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("errors", self.errors, ["independent", "ar1"])
-        if self.rho is not None:
-            check_number("rho", self.rho, above=-1, below=1)
-        if self.errors != "ar1":
-            if self.rho is not None:
-                raise PanelcredError(
-                    f"{spelling.keyword('rho')} is the correlation of AR(1) errors. Add "
-                    f"{spelling.argument('errors', 'ar1')}.",
-                    setting="rho",
-                )
-            return
-        self._refuse_single_grouping_settings("AR(1) errors")
-        if self.method == "classical":
-            raise PanelcredError(
-                "AR(1) errors have no classical estimator. Use "
-                f"{spelling.argument('method', 'reml')}.",
-                setting="method",
-            )
-        if self.between is not None and self.rho is None:
-            raise PanelcredError(
-                f"Supplied variances hold for one correlation. Give {spelling.keyword('rho')} too.",
-                setting="rho",
-            )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -282,7 +234,7 @@ class Hachemeister(_ShortForm):
     """
 
     risk: str
-    time: str
+    time: str = field()
     weights: str | None = None
 
     @property

@@ -39,6 +39,9 @@ class Settings:
     engine: Literal["reduced", "mixedlm"] = "reduced"
     optimizer: Literal["bfgs", "lbfgs", "cg", "nm", "powell"] = "bfgs"
     start: Literal["several", "swamy", "unit"] | ArrayLike = "several"
+    time: str | None = None
+    errors: Literal["independent", "ar1"] = "independent"
+    rho: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ["reml", "ml", "classical", "swamy"])
@@ -80,6 +83,32 @@ class Settings:
                 setting="within",
             )
         self._refuse_ignored_settings()
+        self._check_errors()
+
+    def _check_errors(self) -> None:
+        check_choice("errors", self.errors, ["independent", "ar1"])
+        if self.rho is not None:
+            check_number("rho", self.rho, above=-1, below=1)
+        if self.errors != "ar1":
+            if self.rho is not None:
+                raise PanelcredError(
+                    f"{spelling.keyword('rho')} is the correlation of AR(1) errors. Add "
+                    f"{spelling.argument('errors', 'ar1')}.",
+                    setting="rho",
+                )
+            return
+        self._refuse_single_grouping_settings("AR(1) errors")
+        if self.method == "classical":
+            raise PanelcredError(
+                "AR(1) errors have no classical estimator. Use "
+                f"{spelling.argument('method', 'reml')}.",
+                setting="method",
+            )
+        if self.between is not None and self.rho is None:
+            raise PanelcredError(
+                f"Supplied variances hold for one correlation. Give {spelling.keyword('rho')} too.",
+                setting="rho",
+            )
 
     @property
     def _source(self) -> str:
@@ -103,7 +132,7 @@ class Settings:
             )
 
     def _refuse_ignored_settings(self) -> None:
-        reads = ["collective", *_SETTINGS_READ[self._source]]
+        reads = ["collective", "time", "errors", "rho", *_SETTINGS_READ[self._source]]
         reads += ["method"] if self.between is None else []
         for setting in fields(Settings):
             is_set = repr(getattr(self, setting.name)) != repr(setting.default)

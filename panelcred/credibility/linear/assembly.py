@@ -1,0 +1,36 @@
+"""From the rows of a model to its `Pricing`, by the best linear predictor."""
+
+from collections.abc import Sequence
+
+from panelcred.credibility.linear.autocorrelation import Autocorrelation
+from panelcred.credibility.linear.fitting import build_predictor, estimate_structure
+from panelcred.credibility.linear.groupings import Groupings
+from panelcred.credibility.linear.joint_fitting import estimate_jointly
+from panelcred.credibility.linear.pricing import Pricing
+from panelcred.credibility.linear.settings import Settings
+from panelcred.mixed.joint import JointLikelihood
+from panelcred.mixed.joint_predictor import joint_predictor
+from panelcred.mixed.reduction import Rows
+
+
+def price_rows(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
+    """Estimate the structural parameters, and predict. `rows` has an entry for each grouping."""
+    portfolio = groupings.portfolios[groupings.risk]
+    autocorrelation = Autocorrelation.of(portfolio) if settings.errors == "ar1" else None
+    if autocorrelation is None and len(rows) == 1:
+        structure = estimate_structure(portfolio, rows[0], settings)
+    else:
+        structure = estimate_jointly(groupings, rows, settings, autocorrelation, settings.rho)
+    if isinstance(structure.likelihood, JointLikelihood):
+        order = groupings.order
+        inside = [
+            [place for place, at in enumerate(order) if outer in groupings.parents[at]]
+            for outer in order
+        ]
+        predictor = joint_predictor(
+            structure.likelihood, structure.factor, structure.within, inside
+        )
+        return Pricing(groupings, structure, predictor, autocorrelation)
+    return Pricing(
+        groupings, structure, build_predictor(portfolio, structure, settings), autocorrelation
+    )
