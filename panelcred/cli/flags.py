@@ -93,6 +93,8 @@ def _add_credibility(parser: Parser) -> None:
     add("--time", "COLUMN", "the covariate that counts periods", tidy_name)
     add("--errors", ["independent", "ar1"], "how a risk's errors are related")
     add("--rho", "NUMBER", "the AR(1) correlation, if it is known", float)
+    add("--robust", None, "limit large claims, and load their excess on all risks")
+    add("--drift", None, "let each risk's level change over --time")
     add = _add_output(parser, "shrinkage (the default), credibility, trend or residuals")
     add("--at", "COLUMN VALUE", "* quote premiums at this value of a covariate")
     add("--level", "GROUPING", "the grouping whose units the CSV or plot shows", tidy_name)

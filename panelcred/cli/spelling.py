@@ -22,6 +22,8 @@ _SWITCHES = {
     "force_tail": {True: "--force-tail"},
     "cumulative": {True: "--cumulative", False: "--incremental"},
     "dayfirst": {True: "--day-first", False: "--month-first"},
+    "drift": {True: "--drift"},
+    "robust": {True: "--robust"},
     "keep_totals": {True: "--keep-totals"},
     "restate_exposure": {False: "--no-restate-exposure"},
     "transpose": {True: "--transpose", False: "--no-transpose"},

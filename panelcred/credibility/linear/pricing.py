@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.groupings import Groupings, Terms
+from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.mixed.joint_predictor import JointPredictor
 from panelcred.mixed.predictor import Effects, Predictor, apply_by_group
 from panelcred.mixed.reduction import Rows
@@ -48,13 +49,27 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
+class ReportParts:
+    """What a kind of model adds to the summary. A fact replaces one of the same name."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
 class Pricing:
-    """A model's data, structural parameters and predictor."""
+    """A model's data, structural parameters and predictor, and any excess that was cut off."""
 
     groupings: Groupings
     structure: Structure
     predictor: Predictor | JointPredictor
     autocorrelation: Autocorrelation | None = None
+    excess: Excess | None = None
+
+    def report_parts(self) -> ReportParts:
+        """Return the facts, tables and notes that only this kind of model has."""
+        return ReportParts()
 
     def effects(self, at: int) -> Effects:
         """Return one grouping's effects."""

@@ -83,6 +83,8 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
     if fit.method in ("reml", "ml"):
         criteria = f"AIC {fit.aic:,.2f}, BIC {fit.bic:,.2f}"
         facts["Log-likelihood"] = f"{structure.loglik:,.4f} ({criteria})"
+    added = fit.pricing.report_parts()
+    facts |= added.facts
     facts["Fit"] = _status(fit)
 
     for one, premiums in zip(levels, finished.premiums, strict=True):
@@ -100,7 +102,8 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
             "The matrices blend own and collective coefficients. z is the share of the variance "
             "between risks that the premium captures, not a blend of the two columns before it."
         )
-    notes += _structure_notes(fit)
+    tables |= added.tables
+    notes += added.notes + _structure_notes(fit)
     included = "includes" if fit.collective != "supplied" else "leaves out"
     notes.append(f"rmse {included} the error in the collective, and takes the variances as known.")
     notes += _influence_note(fit, finished.residuals)

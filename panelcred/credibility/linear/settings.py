@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import as_pandas
-from panelcred.core.errors import PanelcredError, check_choice, check_number, show_some
+from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
 from panelcred.mixed.model import OPTIMIZERS
 from panelcred.mixed.stacks import symmetric_root
 
@@ -42,6 +42,8 @@ class Settings:
     time: str | None = None
     errors: Literal["independent", "ar1"] = "independent"
     rho: float | None = None
+    robust: bool = False
+    drift: bool = False
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ["reml", "ml", "classical", "swamy"])
@@ -84,6 +86,22 @@ class Settings:
             )
         self._refuse_ignored_settings()
         self._check_errors()
+        self._check_switches()
+
+    def _check_switches(self) -> None:
+        for name in ("robust", "drift"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise PanelcredError(
+                    f"{spelling.keyword(name)} must be True or False, not {show(value)}.",
+                    setting=name,
+                )
+            object.__setattr__(self, name, bool(value))
+        if self.drift and self.time is None:
+            raise PanelcredError(
+                f"{spelling.keyword('drift')} needs the order of the periods. Give "
+                f"{spelling.keyword('time')}, the column that counts them.",
+                setting="time",
+            )
 
     def _check_errors(self) -> None:
         check_choice("errors", self.errors, ["independent", "ar1"])
@@ -132,7 +150,8 @@ class Settings:
             )
 
     def _refuse_ignored_settings(self) -> None:
-        reads = ["collective", "time", "errors", "rho", *_SETTINGS_READ[self._source]]
+        reads = ["collective", "time", "errors", "rho", "robust", "drift"]
+        reads += _SETTINGS_READ[self._source]
         reads += ["method"] if self.between is None else []
         for setting in fields(Settings):
             is_set = repr(getattr(self, setting.name)) != repr(setting.default)

@@ -1,0 +1,1 @@
+"""Premiums that survive a large claim."""

@@ -1,0 +1,41 @@
+"""The part of each row that a robust fit cuts off, and the load that puts it back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcred.core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """What was cut from the fitted rows.
+
+    A robust fit prices the rows `observed - amounts + load`, whose weighted total is the data's.
+    Set it as `Pricing.excess`, and the result and the summary list the limited rows.
+
+    Attributes
+    ----------
+    rule : str
+        How rows were limited, in a few words for the summary.
+    observed, amounts, weights : ndarray
+        Each fitted row's response; that less its limited value, so 0 for most; and its weight.
+    """
+
+    rule: str
+    observed: Floats
+    amounts: Floats
+    weights: Floats
+
+    @property
+    def load(self) -> float:
+        """The excess for each unit of weight. Every premium includes it, to keep the balance."""
+        return float(np.average(self.amounts, weights=self.weights))
+
+    @property
+    def load_variance(self) -> float:
+        """The load's sampling variance, which a premium's mean squared error includes."""
+        shares = self.weights / self.weights.sum()
+        return float(np.sum((shares * (self.amounts - self.load)) ** 2))
