@@ -26,7 +26,7 @@ from panelcred.reserving.chain_ladder.development import Development, complete, 
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
 from panelcred.reserving.chain_ladder.links import abs_power
 from panelcred.reserving.chain_ladder.selection import Selection
-from panelcred.reserving.mack import diagnostics
+from panelcred.reserving.mack import diagnostics, unconditional
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mack.remarks import error_notes, error_reasons
 from panelcred.reserving.mack.sigmas import extend_sigmas, tail_variance
@@ -111,6 +111,29 @@ class MackResult(ChainLadderResult):
             columns=errors,
         )
         return ChainLadderResult(projection, development)
+
+    def unconditional(self) -> ChainLadderResult:
+        """Return the same reserves, with their error averaged over all triangles of the model.
+
+        Mack's error is conditional on the latest values. This one (Veselá 2012, lemma 2.2.9) takes
+        the origins to be draws from one law, whose mean and variance are those of the first column,
+        carried forward by the factors and sigmas. It needs a `variance_power` of 0, 1 or 2, and
+        any `weights` must only average. The parameter error is linear, as Mack's is.
+        """
+        unconditional.check_settings(self._development.links)
+        triangle, conditional = self.triangle, self._projection.columns["se"]
+        errors = error_columns(*unconditional.variances(triangle, self._model))
+        errors = _where_finite(_where_finite(errors, errors["se"]), conditional)
+        kept = [remark for remark in self._projection.remarks if remark.kind != "zero_error"]
+        added = unconditional.remarks(triangle, self._model, errors["se"], conditional)
+        projection = replace(
+            self._projection,
+            title="Chain ladder with Mack's unconditional errors",
+            facts={**self._projection.facts, "Error": "unconditional, with all origins alike"},
+            columns=errors,
+            remarks=(*kept, *(remark for remark in added if remark.marks.any())),
+        )
+        return ChainLadderResult(projection, self._development)
 
     def calendar_test(self, *, interval: float = 0.95) -> pd.DataFrame:
         """Test each segment for calendar periods whose link ratios are mostly high or low.

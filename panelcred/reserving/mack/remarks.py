@@ -89,6 +89,7 @@ def error_notes(
             "is. That does not make the ultimate certain.",
             (se.by_origin == 0) & has_steps_left,
             "origin",
+            kind="zero_error",
         ),
         Remark(
             "The link from zero at {} is left out of sigma.",
