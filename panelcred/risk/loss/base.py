@@ -104,16 +104,34 @@ class Loss(ABC):
         # Moments about the least value keep the digits of a loss that varies little.
         least = self.support()[0]
         moments = [self._layer(least, np.inf, k, 0.0) for k in range(1, order + 1)]
+        if order > 1:
+            # If no probability lies near the least value, start closer to the mean.
+            start = least + moments[0] - 15 * np.sqrt(cumulants_of(moments)[1])
+            if least < start < least + moments[0] and self.cdf(start) < 1e-40:
+                moments = [self._layer(start, np.inf, k, 0.0) for k in range(1, order + 1)]
         return cumulants_of(moments)[-1] + least * (order == 1)
 
     def skewness(self) -> float:
         """Return the third central moment over the cube of the standard deviation."""
+        variance = self._variance_for("skewness")
+        return float(self.cumulant(3) / variance / np.sqrt(variance))
+
+    def kurtosis(self) -> float:
+        """Return the excess kurtosis: the fourth cumulant over the square of the variance.
+
+        As in scipy, it is 0 for a normal law. It is ``inf`` if the fourth moment is, and like the
+        skewness it needs a positive, finite variance.
+        """
+        variance = self._variance_for("kurtosis")
+        return float(self.cumulant(4) / variance / variance)
+
+    def _variance_for(self, measure: str) -> float:
         if not 0 < (variance := self.var()) < np.inf:
             raise PanelcredError(
-                f"The variance is {variance:g}, so there is no skewness. Describe the loss by its "
+                f"The variance is {variance:g}, so there is no {measure}. Describe the loss by its "
                 "quantiles."
             )
-        return float(self.cumulant(3) / variance / np.sqrt(variance))
+        return variance
 
     def mgf(self, t: ArrayLike) -> Any:
         """Return E[exp(t X)], which is ``inf`` where the tail is too heavy.

@@ -12,6 +12,7 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.risk.loss.base import Loss, tail_of
 from panelcred.risk.loss.continuous import Continuous, describe
 from panelcred.risk.loss.derived import Mixed
+from panelcred.risk.loss.normal import floored_normal
 from panelcred.risk.loss.point_masses import PointMasses, UnboundedPointMasses
 
 _MOST_AMOUNTS = 10_000_000
@@ -42,6 +43,8 @@ def as_loss(given: Any, what: str = "severity") -> Loss:
         raise PanelcredError(
             f"The parameters of {what} are not valid, or are arrays. Give one distribution."
         )
+    if given.dist.name == "norm":
+        return floored_normal(given, what)
     if low < 0:
         raise PanelcredError(
             f"{what}, {describe(given)}, can be negative, which a loss cannot. Truncate it at "

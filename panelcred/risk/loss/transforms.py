@@ -21,6 +21,7 @@ from panelcred.risk.loss.base import (
     layer_moment,
 )
 from panelcred.risk.loss.derived import Mixed, Paid, Positive
+from panelcred.risk.loss.normal import FlooredNormal
 
 Values: TypeAlias = NDArray[Any]  # real or complex
 Transform: TypeAlias = Callable[[Loss], Values]
@@ -129,7 +130,9 @@ def compose(outer: Sequence[float], inner: Sequence[float]) -> list[float]:
 
 
 def cover_doubts(loss: Loss) -> list[Note]:
-    """Gather the notes on the settings of every cover that a loss is built on."""
+    """Gather the notes on every cover, and every floored normal, that a loss is built on."""
+    if isinstance(loss, FlooredNormal):
+        return [loss.note()]
     if isinstance(loss, Paid | Positive):
         return [*(loss.doubts if isinstance(loss, Paid) else ()), *cover_doubts(loss.loss)]
     parts = loss._parts if isinstance(loss, Composite) else ()
