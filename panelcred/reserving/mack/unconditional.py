@@ -79,9 +79,9 @@ def remarks(triangle: Triangle, model: MackModel, se: Column, conditional: Colum
     has_error = np.isfinite(se.total)
     return [
         Remark(
-            "The unconditional error is undefined: it needs two origins' first values, and a factor "
-            "and a sigma for every step, even one that no origin has ahead. Use Mack's own error, "
-            f"or give {spelling.keyword('factors')} and {spelling.keyword('last_sigma')}.",
+            "The unconditional error is undefined: it needs two origins' first values, and a "
+            "factor and a sigma for every step, even one that no origin has ahead. Use Mack's own "
+            f"error, or give {spelling.keyword('factors')} and {spelling.keyword('last_sigma')}.",
             is_lost,
             level="no error",
         ),
