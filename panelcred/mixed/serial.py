@@ -1,15 +1,16 @@
-"""Errors that follow an AR(1) process within each series, with weights and gaps in time.
+"""Errors that are correlated within each series, with weights and gaps in time.
 
-Row t has the error σ u / √w, where u has unit variance and the correlation ρ^d at a distance d.
-Taking from each row what the one before it predicts leaves independent errors.
+Row t has the error σ u / √w. In an AR(1) process, u has unit variance and the correlation ρ^d at a
+distance d. Taking from each row what the one before it predicts leaves independent errors. With
+any other covariance of u, all the earlier rows are needed.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, sparse
 
-from panelcred.core.arrays import Floats, Ints
+from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.mixed.columns import scale_rows
 from panelcred.mixed.reduction import Rows
 
@@ -37,6 +38,50 @@ def innovations(rows: Rows, earlier: Rows, correlations: Floats) -> Rows:
         rows.weights / (1 - correlations**2),
         rows.groups,
     )
+
+
+def general_innovations(
+    rows: Rows, places: Ints, fitted: Rows, series: Ints, fitted_places: Ints, covariance: Floats
+) -> Rows:
+    """Take from each row what all the earlier fitted rows of its series predict.
+
+    Places are positions in `covariance`. A row at -1 keeps all, and gets a weight of NaN. A row
+    with no weight is taken to have that of the latest of those earlier rows.
+    """
+    # The last row of this table is a series with no fitted rows, and its last column is place -1.
+    row_at = np.full((series.max() + 2, len(covariance) + 1), -1)
+    row_at[series, fitted_places] = np.arange(len(series))
+    _, first, history = np.unique(
+        np.packbits(row_at >= 0, axis=1), axis=0, return_index=True, return_inverse=True
+    )
+    slopes, variances = _regress_on_earlier(np.pad(covariance, (0, 1)), row_at[first] >= 0)
+    history = history.ravel()[rows.groups]
+    shares = slopes[history, places]
+    row, place = np.nonzero(shares)
+    source = row_at[rows.groups[row], place]
+    latest = latest_before(series, fitted_places.astype(float), rows.groups, places.astype(float))
+    weights = np.where(rows.weights > 0, rows.weights, fitted.weights[latest])
+    entries = shares[row, place] * np.sqrt(fitted.weights[source] / weights[row])
+    carried = sparse.csr_array((entries, (row, source)), shape=(len(places), len(series)))
+    return Rows(
+        rows.y - carried @ fitted.y,
+        rows.x - carried @ fitted.x,
+        rows.z - carried @ fitted.z,
+        rows.weights / np.where(places < 0, np.nan, variances[history, places]),
+        rows.groups,
+    )
+
+
+def _regress_on_earlier(covariance: Floats, seen: Bools) -> tuple[Floats, Floats]:
+    """Regress each period on the earlier ones that each history has seen.
+
+    Returns the slopes, by history, period and earlier period, and the variances that are left.
+    """
+    among_seen = np.where(seen[:, :, None] & seen[:, None], covariance, np.eye(len(covariance)))
+    whitener = np.tril(np.linalg.inv(np.linalg.cholesky(among_seen)))
+    loadings = np.triu(whitener @ (seen[:, :, None] * covariance), 1) * seen[:, :, None]
+    slopes = (loadings.transpose(0, 2, 1) @ whitener) * seen[:, None]
+    return slopes, covariance.diagonal() - (loadings**2).sum(axis=1)
 
 
 def best_rho(

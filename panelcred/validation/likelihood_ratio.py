@@ -12,6 +12,7 @@ from panelcred.core.contracts import Reported
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.formatting import format_number
 from panelcred.core.summary import Summary
+from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.result import CredibilityResult, record_of
 from panelcred.mixed import serial
@@ -179,6 +180,7 @@ def _linear_likelihoods(fits: list[LinearFit]) -> Likelihoods:
     if is_lone := len(fits) == 1:
         shapes.insert(0, replace(shapes[0], blocks=[]))
     else:
+        _refuse_unlike_covariances(*fits)
         shapes.append(ModelShape.of(fits[1], matching_order(*rows)))
     is_reversed, added = nest(shapes[0], shapes[1], additions)
     if is_reversed:
@@ -203,6 +205,19 @@ def _linear_likelihoods(fits: list[LinearFit]) -> Likelihoods:
         notes=notes,
         remedy="Fit it with the default start= and engine=, or another optimizer=.",
     )
+
+
+def _refuse_unlike_covariances(*fits: LinearFit) -> None:
+    own, other = (fit.estimator.within_covariance for fit in fits)
+    if own is None and other is None:
+        return
+    groupings = [fit.pricing.groupings for fit in fits]
+    series = {one.names[one.risk] for one in groupings}, {fit.estimator.time for fit in fits}
+    if own is None or not own.equals(other) or max(map(len, series)) > 1:
+        raise PanelcredError(
+            "The models differ in within_covariance=, or in the risks and periods that it is for, "
+            "so the test does not apply. Give both the same, or score them with holdout_test."
+        )
 
 
 def _checked(fit: object) -> LinearFit:
@@ -239,8 +254,9 @@ def _choose_likelihood(fits: list[LinearFit], shapes: list[ModelShape]) -> tuple
 
 
 def _maximised(fit: LinearFit, method: str) -> LinearFit:
-    if fit.method != method:
-        estimator = replace(fit.estimator, method=method, estimator=None, intercept="origin")
+    if fit.method != method or fit.estimator.positive_definite:
+        plain = {"estimator": None, "intercept": "origin", "positive_definite": False}
+        estimator = replace(fit.estimator, method=method, **plain)
         fit = record_of(estimator.fit(fit.portfolio.observations.table))
     if not fit.structure.converged:
         raise PanelcredError(
@@ -267,7 +283,7 @@ def _loglik_without_random_terms(fit: LinearFit) -> float:
         return likelihood.deviance(np.zeros((likelihood.n_terms,) * 2))
 
     rho = fit.structure.rho or 0.0
-    if autocorrelation is not None and settings.rho is None:
+    if isinstance(autocorrelation, Autocorrelation) and settings.rho is None:
         rho = serial.best_rho(deviance, deviance, may_be_negative=autocorrelation.has_sign)
     return -deviance(rho) / 2
 
@@ -276,6 +292,8 @@ def _describe(fit: LinearFit) -> str:
     settings, parts = fit.estimator, [fit.portfolio.text]
     if (rho := fit.structure.rho) is not None:
         parts.append("AR(1) errors" + ("" if settings.rho is None else f" with rho {rho:g}"))
+    if settings.within_covariance is not None:
+        parts.append("a supplied within covariance")
     if settings.within is not None:
         parts.append(f"within variance {settings.within:g}")
     return ", ".join(parts)

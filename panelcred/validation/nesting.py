@@ -11,6 +11,7 @@ import numpy as np
 from panelcred.core.arrays import Floats, Ints, triangular_factor
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.core.formulas.observations import Observations
+from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.record import LinearFit
 
 # Below this share of its own length, what a column has outside a space is rounding error.
@@ -100,7 +101,7 @@ class ModelShape:
             ]
         offset = portfolio.fixed.offset(portfolio.observations.rows)[order]
         fixed = rows.x[order], offset, portfolio.fixed.names, blocks, fit.estimator.within
-        if autocorrelation is None:
+        if not isinstance(autocorrelation, Autocorrelation):
             return cls(*fixed)
         steps = (autocorrelation.times - autocorrelation.times.min()) / autocorrelation.step
         calendar = autocorrelation.series[order], steps[order]

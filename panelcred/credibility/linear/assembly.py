@@ -8,6 +8,7 @@ from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.joint_fitting import estimate_jointly
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.settings import Settings
+from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.joint import JointLikelihood
 from panelcred.mixed.joint_predictor import joint_predictor
 from panelcred.mixed.reduction import Rows
@@ -16,9 +17,14 @@ from panelcred.mixed.reduction import Rows
 def price_rows(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
     """Estimate the structural parameters, and predict. `rows` has an entry for each grouping."""
     portfolio = groupings.portfolios[groupings.risk]
-    autocorrelation = Autocorrelation.of(portfolio) if settings.errors == "ar1" else None
-    if autocorrelation is None and len(rows) == 1:
-        structure = estimate_structure(portfolio, rows[0], settings)
+    autocorrelation: Autocorrelation | WithinCovariance | None = None
+    if settings.errors == "ar1":
+        autocorrelation = Autocorrelation.of(portfolio)
+    elif settings.within_covariance is not None:
+        autocorrelation = WithinCovariance.of(portfolio, settings.within_covariance)
+    if settings.errors != "ar1" and len(rows) == 1:
+        alone = rows[0] if autocorrelation is None else autocorrelation.decorrelate(rows[0], None)
+        structure = estimate_structure(portfolio, alone, settings)
     else:
         structure = estimate_jointly(groupings, rows, settings, autocorrelation, settings.rho)
     if isinstance(structure.likelihood, JointLikelihood):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -42,20 +42,7 @@ class Autocorrelation:
                 f"it with {spelling.keyword('time')}.",
                 setting="time",
             )
-        rows = portfolio.observations.rows
-        times, series = as_numbers(rows[time]), portfolio.row_groups
-        if (infinite := np.isinf(times)).any():
-            raise PanelcredError(
-                f"{show(time)} is infinite in {name_rows(rows.index, infinite)}. Correct it.",
-                kind="bad_rows",
-            )
-        if (repeated := pd.MultiIndex.from_arrays([series, times]).duplicated(keep=False)).any():
-            raise PanelcredError(
-                f"A {show(portfolio.grouping)} has the same {show(time)} in "
-                f"{name_rows(rows.index, repeated)}, "
-                "but AR(1) errors need one row for each. Add those rows up.",
-                kind="bad_rows",
-            )
+        times, series = read_times(portfolio, time, "AR(1) errors"), portfolio.row_groups
         if np.bincount(series).max() < 3:
             raise PanelcredError(
                 f"No {show(portfolio.grouping)} has three periods, so a correlation in time "
@@ -73,10 +60,18 @@ class Autocorrelation:
         steps = np.where(np.isclose(steps, steps.round(), rtol=0, atol=1e-6), steps.round(), steps)
         return Rows(rows.y[at], rows.x[at], rows.z[at], rows.weights[at], rows.groups[at]), steps
 
-    def decorrelate(self, rows: Rows, rho: float) -> Rows:
+    def decorrelate(self, rows: Rows, rho: float | None) -> Rows:
         """Transform the fitted rows so that their errors are independent."""
         earlier, steps = self.earlier(rows, self.series, self.times)
-        return innovations(rows, earlier, self.correlations(rho, steps))
+        return innovations(rows, earlier, self.correlations(rho or 0.0, steps))
+
+    def given_earlier(self, rows: Rows, times: Floats, fitted: Rows, rho: float | None) -> Rows:
+        """Take from new rows what their risks' latest earlier fitted rows predict."""
+        earlier, steps = self.earlier(fitted, rows.groups, times)
+        correlations = self.correlations(rho or 0.0, steps)
+        assumed = replace(rows, weights=np.where(rows.weights > 0, rows.weights, earlier.weights))
+        independent = innovations(assumed, earlier, correlations)
+        return replace(independent, weights=rows.weights / (1 - correlations**2))
 
     def correlations(self, rho: float, steps: Floats) -> Floats:
         """Return the correlation over some steps."""
@@ -87,6 +82,25 @@ class Autocorrelation:
                 f"{show(self.time)}. Use times on that grid."
             )
         return np.where(has_earlier, rho ** np.where(has_earlier, steps, 1), 0.0)
+
+
+def read_times(portfolio: Portfolio, time: str, errors: str) -> Floats:
+    """Return the fitted rows' times, which must be finite and not repeat within a risk."""
+    rows = portfolio.observations.rows
+    times, series = as_numbers(rows[time]), portfolio.row_groups
+    if (infinite := np.isinf(times)).any():
+        raise PanelcredError(
+            f"{show(time)} is infinite in {name_rows(rows.index, infinite)}. Correct it.",
+            kind="bad_rows",
+        )
+    if (repeated := pd.MultiIndex.from_arrays([series, times]).duplicated(keep=False)).any():
+        raise PanelcredError(
+            f"A {show(portfolio.grouping)} has the same {show(time)} in "
+            f"{name_rows(rows.index, repeated)}, "
+            f"but {errors} need one row for each. Add those rows up.",
+            kind="bad_rows",
+        )
+    return times
 
 
 def _step(times: Floats, gaps: Floats) -> tuple[float, bool]:

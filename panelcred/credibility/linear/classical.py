@@ -105,9 +105,9 @@ class Barycentre:
         mean: Floats = self.own.basis @ (self._shares * self.own.coefficients).sum(axis=1)
         return mean
 
-    def adjust(self, best: Predictor) -> Predictor:
+    def adjust(self, best: Predictor, *, is_mean_known: bool = False) -> Predictor:
         """Put these premiums and errors into `best`, for risks with a regression of their own."""
-        basis, shares = self.own.basis, self._shares
+        basis, shares = self.own.basis, self._shares * (not is_mean_known)
         z = self.between[:, None] * self._precisions
         rest = 1 - z
         eye = np.eye(len(basis))[:, :, None]

@@ -62,6 +62,8 @@ class _Model(Settings, Estimator):
             what, remedy = "several groupings", "Keep one, and make the others fixed terms"
         elif self.errors == "ar1":
             what, remedy = "AR(1) errors", f"Leave {spelling.keyword('errors')} out"
+        elif self.within_covariance is not None:
+            what, remedy = "a within covariance", "Leave it out"
         elif self.engine == "mixedlm":
             what = spelling.argument("engine", "mixedlm")
             remedy = f"Leave {spelling.keyword('engine')} out"
@@ -73,8 +75,9 @@ class _Model(Settings, Estimator):
         )
 
     def _from_rows(self, data: object) -> Pricing:
+        is_serial = self.errors == "ar1" or self.within_covariance is not None
         groupings, rows = read_groupings(
-            data, self._formula, self._weights, self.time, is_serial=self.errors == "ar1"
+            data, self._formula, self._weights, self.time, is_serial=is_serial
         )
         return price_rows(groupings, rows, self)
 
@@ -99,6 +102,11 @@ class Credibility(_Model):
         With ``"ar1"``, a risk's errors d periods apart have the correlation ``rho ** d``.
     rho : float, optional
         That correlation, if it is known.
+    within_covariance : DataFrame, optional
+        The covariance of a risk's errors at unit weight, with the periods of `time` as rows and
+        columns. It is multiplied by the within variance; ``within=1`` takes it as it stands.
+    positive_definite : bool
+        Whether a REML or ML between covariance is kept just off the boundary, so it has an inverse.
     method : {"reml", "ml", "classical", "swamy"}
         How the structural parameters are estimated. The last two need the same terms in the
         fixed and the random part. Swamy's gives each risk its own within variance.

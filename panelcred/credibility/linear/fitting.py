@@ -11,10 +11,12 @@ from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.formatting import format_number
 from panelcred.core.formulas.observations import refuse_collinear
+from panelcred.core.notes import Note
 from panelcred.credibility.linear import classical
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.settings import Settings, as_coefficients, covariance_root
 from panelcred.mixed import starts
+from panelcred.mixed.definite import DEVIANCE_COST, off_boundary
 from panelcred.mixed.joint import JointLikelihood
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.mixedlm import maximise_by_mixedlm
@@ -94,7 +96,7 @@ def estimate_structure(
     within = within_variance(portfolio, panel) if settings.within is None else settings.within
     refuse_unidentified_between(portfolio, likelihood)
     if settings.method in ("reml", "ml"):
-        return _by_likelihood(portfolio, likelihood, settings, within)
+        return kept_definite(_by_likelihood(portfolio, likelihood, settings, within), settings)
     own = _own_regressions(portfolio, panel, settings.method)
     if settings.method == "swamy":
         structure = _by_swamy(portfolio, panel, within)
@@ -121,6 +123,31 @@ def build_predictor(portfolio: Portfolio, structure: Structure, settings: Settin
         collective = as_coefficients("collective", settings.collective, portfolio.fixed.names)
     best = structure.best_predictor(collective)
     return best if structure.barycentre is None else structure.barycentre.adjust(best)
+
+
+def kept_definite(structure: Structure, settings: Settings) -> Structure:
+    """Move a peak of the likelihood just off the boundary, if the settings ask for that."""
+    n_null = int((~structure.factor.any(axis=0)).sum())
+    if not (settings.positive_definite and n_null):
+        return structure
+    factor = off_boundary(structure.likelihood, structure.factor)
+    found = structure.likelihood.solve(factor)
+    note = Note(
+        "The likelihood peaks where a between variance is zero or a correlation is ±1. The "
+        "estimate is kept positive definite just inside that boundary, within "
+        f"{n_null * DEVIANCE_COST / 2:g} of the peak's log-likelihood. What is added is no "
+        "evidence that the risks differ in that way, and rmse is too small if they do.",
+        kind="kept_definite",
+        setting="positive_definite",
+    )
+    return replace(
+        structure,
+        factor=factor,
+        within=found.scale,
+        deviance=found.deviance,
+        method=f"{structure.method}, kept positive definite",
+        notes=[*structure.notes, note],
+    )
 
 
 def within_variance(portfolio: Portfolio, panel: ReducedPanel) -> float:

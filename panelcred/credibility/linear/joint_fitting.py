@@ -16,12 +16,14 @@ from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.fitting import (
     Structure,
     checked_likelihood,
+    kept_definite,
     refuse_unidentified_between,
     within_variance,
 )
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.hierarchy import hierarchical_variances
 from panelcred.credibility.linear.settings import Settings, covariance_root
+from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed import serial, starts
 from panelcred.mixed.joint import JointLikelihood, Layer
 from panelcred.mixed.likelihood import Likelihood
@@ -40,10 +42,12 @@ class _JointModel:
         groupings: Groupings,
         rows: Sequence[Rows],
         settings: Settings,
-        autocorrelation: Autocorrelation | None,
+        autocorrelation: Autocorrelation | WithinCovariance | None,
     ) -> None:
-        self.settings, self.autocorrelation = settings, autocorrelation
         self.rows = groupings.joined(rows)
+        if isinstance(autocorrelation, WithinCovariance):
+            self.rows, autocorrelation = autocorrelation.decorrelate(self.rows), None
+        self.settings, self.autocorrelation = settings, autocorrelation
         self.portfolios = [groupings.portfolios[at] for at in groupings.order]
         checked = [
             checked_likelihood(groupings.portfolios[at], rows[at], settings)
@@ -115,7 +119,7 @@ def estimate_jointly(
     groupings: Groupings,
     rows: Sequence[Rows],
     settings: Settings,
-    autocorrelation: Autocorrelation | None,
+    autocorrelation: Autocorrelation | WithinCovariance | None,
     rho: float | None,
 ) -> Structure:
     """Estimate the structural parameters, or read the supplied ones."""
@@ -140,7 +144,7 @@ def estimate_jointly(
             f"supply {spelling.keyword('within')}.",
             setting="within",
         )
-    return _by_likelihood(model, rho)
+    return kept_definite(_by_likelihood(model, rho), settings)
 
 
 def _by_likelihood(model: _JointModel, rho: float | None) -> Structure:
@@ -184,6 +188,12 @@ def _classically(groupings: Groupings, rows: Rows, model: _JointModel, within: f
     portfolios, estimator = groupings.portfolios, model.settings.estimator or "buhlmann-gisler"
     chain = sorted(range(len(portfolios)), key=lambda at: -len(groupings.parents[at]))
     is_level = all(one.fixed.names == one.random_names == ["Intercept"] for one in portfolios)
+    if model.settings.within_covariance is not None:
+        raise PanelcredError(
+            f"With several groupings, {spelling.keyword('within_covariance')} has no classical "
+            f"estimator. Use {spelling.argument('method', 'reml')}.",
+            setting="method",
+        )
     if not is_level or any(
         above not in groupings.parents[below] for below, above in pairwise(chain)
     ):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,10 @@ from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.groupings import Groupings, Terms
 from panelcred.credibility.linear.robust.excess import Excess
+from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.joint_predictor import JointPredictor
 from panelcred.mixed.predictor import Effects, Predictor, apply_by_group
 from panelcred.mixed.reduction import Rows
-from panelcred.mixed.serial import innovations
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Pricing:
     groupings: Groupings
     structure: Structure
     predictor: Predictor | JointPredictor
-    autocorrelation: Autocorrelation | None = None
+    autocorrelation: Autocorrelation | WithinCovariance | None = None
     excess: Excess | None = None
 
     def report_parts(self) -> ReportParts:
@@ -80,8 +80,8 @@ class Pricing:
     def fitted_rows(self) -> Rows:
         """Return the fitted rows, with independent errors of the common within variance."""
         rows, relative = self.groupings.fitted_rows(), self.structure.relative_within
-        if self.autocorrelation is not None and self.structure.rho is not None:
-            return self.autocorrelation.decorrelate(rows, self.structure.rho)
+        if self.autocorrelation is not None:
+            rows = self.autocorrelation.decorrelate(rows, self.structure.rho)
         return rows if relative is None else rows.with_variances(relative)
 
     def within_variances(self, groups: Ints) -> Floats:
@@ -142,6 +142,8 @@ class Pricing:
                 "Fill it in, or drop those rows.",
                 kind="bad_rows",
             )
+        if needs_weights and isinstance(self.autocorrelation, WithinCovariance):
+            self.autocorrelation.refuse_uncovered(times)
         return self._forecast(terms, offset, times, weights)
 
     def _forecast(
@@ -154,18 +156,10 @@ class Pricing:
         """Forecast rows. One with no weight is taken to have that of its risk's row before."""
         weights = np.full(len(terms.groups), np.nan) if weights is None else weights
         rows = Rows(np.zeros(len(weights)), terms.x, terms.z, weights, terms.groups)
-        if self.autocorrelation is None or times is None or self.structure.rho is None:
-            return Forecast(self.predictor, rows, offset)
-        earlier, steps = self.autocorrelation.earlier(
-            self.groupings.fitted_rows(), terms.groups, times
-        )
-        correlations = self.autocorrelation.correlations(self.structure.rho, steps)
-        assumed = Rows(
-            rows.y, rows.x, rows.z, np.where(weights > 0, weights, earlier.weights), rows.groups
-        )
-        independent = innovations(assumed, earlier, correlations)
-        noise_weights = weights / (1 - correlations**2)
-        return Forecast(self.predictor, replace(independent, weights=noise_weights), offset)
+        if self.autocorrelation is not None and times is not None:
+            fitted = self.groupings.fitted_rows()
+            rows = self.autocorrelation.given_earlier(rows, times, fitted, self.structure.rho)
+        return Forecast(self.predictor, rows, offset)
 
     def residuals(self) -> dict[str, Floats]:
         """Return each fitted row's fitted value, residual, leverage and influence."""

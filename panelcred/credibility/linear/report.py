@@ -23,6 +23,7 @@ from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.row_sums import RowSums
+from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.moments import between_drivers
 
 _COLLECTIVES = {
@@ -75,7 +76,9 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
                 facts[f"Weight for Z = 0.5{_by_grouping(one)}"] = format_number(
                     structure.within / variance
                 )
-    if (serial := fit.pricing.autocorrelation) is not None:
+    if isinstance(serial := fit.pricing.autocorrelation, WithinCovariance):
+        facts["Within covariance"] = f"supplied by {serial.time}, times the within variance"
+    elif serial is not None:
         given = "" if fit.estimator.rho is None else " (supplied)"
         series = fit.pricing.groupings.names[fit.pricing.groupings.risk]
         step = f"a step of {serial.step:g} in {serial.time}"
@@ -127,7 +130,8 @@ def has_half_weight(fit: LinearFit) -> bool:
     """Tell whether Z is w / (w + k), with one k for all risks."""
     has_nested = any(fit.grouping in parents for parents in fit.pricing.groupings.parents)
     is_level = fit.portfolio.random_names == ["Intercept"]
-    return is_level and not has_nested and fit.method != "swamy" and fit.structure.rho is None
+    is_independent = fit.pricing.autocorrelation is None
+    return is_level and not has_nested and fit.method != "swamy" and is_independent
 
 
 def _structure_notes(fit: LinearFit) -> list[str]:
@@ -142,6 +146,8 @@ def _structure_notes(fit: LinearFit) -> list[str]:
             "Own estimates are net of the crossed groupings' effects. Premiums and rmse leave "
             "those out; predict(...) includes them, with the variance of a new level."
         )
+    if isinstance(serial := fit.pricing.autocorrelation, WithinCovariance):
+        notes += serial.notes(fit.portfolio.next_period, is_scaled=fit.estimator.within is None)
     if fit.structure.rho is not None:
         notes.append(
             "The premium adds what is carried over from the risk's last error, if the next period "

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from panelcred.core import spelling
-from panelcred.core.arrays import divide
+from panelcred.core.arrays import Floats, divide
 from panelcred.core.coefficients import Coefficients, HasCoefficients
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, check_number
@@ -19,6 +19,7 @@ from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.core.summary import Summary
 from panelcred.credibility.linear import plots
+from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import Tables, summarise
 from panelcred.credibility.linear.row_sums import RowSums
@@ -181,8 +182,24 @@ class CredibilityResult(HasCoefficients, Result):
 
         ``.loc[risk]`` picks one matrix.
         """
+        gain = np.moveaxis(self._record.effects.gain, 2, 0)
+        return self._by_risk_and_term(gain[self._record.portfolio.risk_groups])
+
+    def error_matrices(
+        self, *, collective: Literal["estimated", "known"] = "estimated"
+    ) -> pd.DataFrame:
+        """Return the mean squared error matrix of each risk's ``credible`` :meth:`coefficients`.
+
+        ``.loc[risk]`` picks one matrix. Like ``rmse``, it includes the error in the collective.
+        With ``collective="known"`` it leaves that out, and is (I - Z) A for a single grouping
+        with the between covariance A (Bühlmann and Gisler, 2005).
+        """
+        check_choice("collective", collective, ["estimated", "known"])
+        pricing, at, is_known = self._record.pricing, self._record.grouping, collective == "known"
+        return self._by_risk_and_term(error_matrices(pricing, at, is_collective_known=is_known))
+
+    def _by_risk_and_term(self, matrices: Floats) -> pd.DataFrame:
         portfolio, names = self._record.portfolio, self._record.portfolio.random_names
-        matrices = np.moveaxis(self._record.effects.gain, 2, 0)[portfolio.risk_groups]
         table = pd.DataFrame(matrices.reshape(-1, len(names)), columns=names)
         table.index = portfolio.risks.repeat(len(names))
         terms = pd.Index(names * len(portfolio.risks), name="term")

@@ -12,11 +12,12 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import as_pandas
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
+from panelcred.credibility.linear.within_covariance import checked_covariance
 from panelcred.mixed.model import OPTIMIZERS
 from panelcred.mixed.stacks import symmetric_root
 
 # The settings that each way of fitting reads. Any other would be ignored, so it is refused.
-_LIKELIHOOD = ("engine", "optimizer", "start", "within")
+_LIKELIHOOD = ("engine", "optimizer", "start", "within", "positive_definite")
 _SETTINGS_READ = {
     "reml": _LIKELIHOOD,
     "ml": _LIKELIHOOD,
@@ -44,6 +45,8 @@ class Settings:
     rho: float | None = None
     robust: bool = False
     drift: bool = False
+    within_covariance: pd.DataFrame | None = None
+    positive_definite: bool = False
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ["reml", "ml", "classical", "swamy"])
@@ -87,9 +90,29 @@ class Settings:
         self._refuse_ignored_settings()
         self._check_errors()
         self._check_switches()
+        self._check_within_covariance()
+
+    def _check_within_covariance(self) -> None:
+        if self.within_covariance is None:
+            return
+        object.__setattr__(self, "within_covariance", checked_covariance(self.within_covariance))
+        matrix = spelling.keyword("within_covariance")
+        if self.time is None:
+            raise PanelcredError(
+                f"{matrix} is labelled by period. Give {spelling.keyword('time')}, the column "
+                "that holds the periods.",
+                setting="time",
+            )
+        for name in ("errors", "engine", "robust", "drift"):
+            if (value := getattr(self, name)) != getattr(Settings, name):
+                raise PanelcredError(
+                    f"{spelling.argument(name, value)} cannot be combined with {matrix}. Leave "
+                    "one of them out.",
+                    setting=name,
+                )
 
     def _check_switches(self) -> None:
-        for name in ("robust", "drift"):
+        for name in ("robust", "drift", "positive_definite"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise PanelcredError(
                     f"{spelling.keyword(name)} must be True or False, not {show(value)}.",
@@ -150,7 +173,7 @@ class Settings:
             )
 
     def _refuse_ignored_settings(self) -> None:
-        reads = ["collective", "time", "errors", "rho", "robust", "drift"]
+        reads = ["collective", "time", "errors", "rho", "robust", "drift", "within_covariance"]
         reads += _SETTINGS_READ[self._source]
         reads += ["method"] if self.between is None else []
         for setting in fields(Settings):
