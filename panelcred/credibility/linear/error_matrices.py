@@ -24,7 +24,8 @@ def error_matrices(pricing: Pricing, at: int, *, is_collective_known: bool) -> F
 
     def error(mix: Floats) -> Floats:
         def on(terms: list[str]) -> Floats:
-            return mix @ np.array([[name == term for term in terms] for name in names], dtype=float)
+            is_same = np.array([[name == term for term in terms] for name in names], dtype=float)
+            return np.asarray(mix @ is_same)
 
         parts = {
             one: (on(groupings.portfolios[one].random_names), own) for one, own in groups.items()
