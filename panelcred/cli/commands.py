@@ -35,7 +35,12 @@ def _source(given: dict[str, Any]) -> Source:
 
 
 def fit_credibility(given: dict[str, Any]) -> Report:
-    model = pc.Credibility(**_taken_by(pc.Credibility, given))
+    settings, matrix_notes = _taken_by(pc.Credibility, given), []
+    if "within_covariance" in settings:
+        matrix = pc.read_table(settings["within_covariance"])
+        matrix_notes = [f"In the within covariance: {note}" for note in matrix.attrs["notes"]]
+        settings["within_covariance"] = matrix.set_index(matrix.columns[0])
+    model = pc.Credibility(**settings)
     data = pc.read_table(_source(given), **_taken_by(pc.read_table, given))
     data.index += 1
     file_notes = data.attrs.pop("notes")  # they are added below, so keep the fit from adding any
@@ -54,7 +59,7 @@ def fit_credibility(given: dict[str, Any]) -> Report:
     if "level" in given:
         fit = fit.level(given["level"])
     summary, table = fit.summary(at=at or None), fit.to_frame(at=at or None)
-    summary = replace(summary, notes=[*summary.notes, _ROWS, *file_notes])
+    summary = replace(summary, notes=[*summary.notes, _ROWS, *file_notes, *matrix_notes])
 
     def to_excel(path: Path) -> None:
         extended(summary, {"Results": table}).to_excel(path)

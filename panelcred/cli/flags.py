@@ -90,6 +90,7 @@ def _add_credibility(parser: Parser) -> None:
     add("--intercept", ["origin", "barycentre"], "where a classical regression has it")
     add("--within", "VARIANCE", "the within variance, if it is known", float)
     add("--between", "VARIANCE", "the between variance of a level, if it is known", float)
+    add("--within-covariance", "FILE", "a matrix, with periods in its first row and column")
     add("--positive-definite", None, "keep the between covariance just off the boundary")
     add("--time", "COLUMN", "the covariate that counts periods", tidy_name)
     add("--errors", ["independent", "ar1"], "how a risk's errors are related")

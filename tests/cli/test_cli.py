@@ -340,3 +340,19 @@ def test_the_flags_that_errors_suggest_pick_a_block_and_its_orientation(capsys):
         line += f" {flag}"
     assert cli.main(shlex.split(f"{line} -o out.csv")) == 0
     assert pd.read_csv("out.csv")["latest"].tolist()[:3] == [170, 160, 120]
+
+
+def test_correlated_errors_and_a_definite_covariance_are_those_of_python(run):
+    data, quarters = pc.datasets.load("hachemeister"), np.arange(1, 14)
+    matrix = pd.DataFrame((-0.3) ** abs(quarters[:, None] - quarters), quarters, quarters)
+    matrix.to_csv("matrix.csv", index_label="quarter")
+    model = pc.BuhlmannStraub(
+        "severity", risk="state", weights="claims", time="quarter", errors="ar1", rho=-0.3
+    )
+    for flags in ["--errors ar1 --rho -0.3", "--within-covariance matrix.csv"]:
+        run(f"{LEVEL} --time Quarter {flags} -o out.csv")
+        assert written("premium") == pytest.approx(model.fit(data).to_frame()["premium"].to_numpy())
+        Path("out.csv").unlink()
+    assert "Give --time" in run(f"{LEVEL} --within-covariance matrix.csv", 1)[1]
+    trend = "credibility states.csv 'severity ~ quarter + (quarter | state)' --weights claims"
+    assert "kept positive definite" in run(f"{trend} --positive-definite")[0]

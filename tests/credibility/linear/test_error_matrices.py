@@ -70,7 +70,10 @@ def test_they_equal_the_dense_ones(name, between, grouping, above, serial):
 
 def test_the_barycentre_model_has_the_errors_of_its_own_blend():
     fit = trend(method="classical", intercept="barycentre").fit(STATES)
-    between, errors = fit.between_variance["state"].to_numpy(), fit.error_matrices(collective="known")
+    between, errors = (
+        fit.between_variance["state"].to_numpy(),
+        fit.error_matrices(collective="known"),
+    )
     for state, rows in STATES.groupby("state"):
         y, z = design(rows, errors.columns), fit.credibility_matrices().loc[state].to_numpy()
         sampling = fit.within_variance * np.linalg.inv(y.T * rows["claims"].to_numpy() @ y)

@@ -10,9 +10,7 @@ from scipy import optimize
 import panelcred as pc
 from tests.support.dense_joint import FORMULAS, Dense, panel
 
-STATES = pc.datasets.load("hachemeister").set_axis(
-    ["risk", "t", "y", "w"], axis=1
-)
+STATES = pc.datasets.load("hachemeister").set_axis(["risk", "t", "y", "w"], axis=1)
 TREND = pc.Hachemeister("y", risk="risk", time="t", weights="w", positive_definite=True)
 
 
@@ -39,7 +37,7 @@ def test_it_agrees_with_a_search_of_a_cholesky_factor_of_the_correlations():
     [
         ("lone slope", 0, {"method": "ml"}),
         ("lone slope", 0, {"errors": "ar1", "rho": 0.3}),
-        ("crossed", 0, {}),
+        ("crossed", 4, {}),
         ("slopes", 0, {}),
     ],
 )
