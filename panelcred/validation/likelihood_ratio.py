@@ -232,6 +232,11 @@ def _checked(fit: object) -> LinearFit:
             f"The variances of {show(fit.formula)} were supplied, but the test needs them "
             "estimated. Fit it without between=, or score it with holdout_test."
         )
+    if record_of(fit).pricing.excess is not None:
+        raise PanelcredError(
+            f"The fit of {show(fit.formula)} is robust. Each model limits the rows differently, so "
+            "their likelihoods do not compare. Score the models with holdout_test."
+        )
     return record_of(fit)
 
 

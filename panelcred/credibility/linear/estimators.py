@@ -19,6 +19,7 @@ from panelcred.credibility.linear.portfolio import parse_credibility_formula
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.result import CredibilityResult
+from panelcred.credibility.linear.robust.fitting import price_robustly, refuse_unsuited_settings
 from panelcred.credibility.linear.settings import Settings
 
 
@@ -29,6 +30,8 @@ class _Model(Settings, Estimator):
         super().__post_init__()
         if len(parse_credibility_formula(self._formula).groupings) > 1:
             self._refuse_single_grouping_settings("several groupings")
+        if self.robust:
+            refuse_unsuited_settings(self)
 
     @property
     def _formula(self) -> str:
@@ -64,6 +67,9 @@ class _Model(Settings, Estimator):
             what, remedy = "AR(1) errors", f"Leave {spelling.keyword('errors')} out"
         elif self.within_covariance is not None:
             what, remedy = "a within covariance", "Leave it out"
+        elif self.robust:
+            what = spelling.argument("robust", True)
+            remedy = f"Cap the response yourself and leave {spelling.keyword('robust')} out"
         elif self.engine == "mixedlm":
             what = spelling.argument("engine", "mixedlm")
             remedy = f"Leave {spelling.keyword('engine')} out"
@@ -79,7 +85,7 @@ class _Model(Settings, Estimator):
         groupings, rows = read_groupings(
             data, self._formula, self._weights, self.time, is_serial=is_serial
         )
-        return price_rows(groupings, rows, self)
+        return (price_robustly if self.robust else price_rows)(groupings, rows, self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +108,10 @@ class Credibility(_Model):
         With ``"ar1"``, a risk's errors d periods apart have the correlation ``rho ** d``.
     rho : float, optional
         That correlation, if it is known.
+    robust : bool
+        Whether to limit large claims, and load their excess on all risks. The classical level
+        model follows Gisler and Reinhard (1993). Any other limits a row to three standard
+        deviations from its fitted value (Huber 1964).
     within_covariance : DataFrame, optional
         The covariance of a risk's errors at unit weight, with the periods of `time` as rows and
         columns. It is multiplied by the within variance; ``within=1`` takes it as it stands.

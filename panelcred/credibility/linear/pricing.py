@@ -33,6 +33,7 @@ class Forecast:
     predictor: Predictor | JointPredictor
     rows: Rows
     offset: Floats | float = 0.0
+    load_variance: float = 0.0
 
     @property
     def premium(self) -> Floats:
@@ -45,6 +46,7 @@ class Forecast:
         """The premium's root mean squared error."""
         return np.sqrt(
             self.predictor.mean_squared_error(self.rows.x, self.rows.z, self.rows.groups)
+            + self.load_variance
         )
 
 
@@ -77,9 +79,13 @@ class Pricing:
             return self.predictor
         return self.predictor.layers[self.groupings.order.index(at)]
 
+    def _priced_rows(self) -> Rows:
+        rows = self.groupings.fitted_rows()
+        return rows if self.excess is None else replace(rows, y=self.excess.applied_to(rows.y))
+
     def fitted_rows(self) -> Rows:
         """Return the fitted rows, with independent errors of the common within variance."""
-        rows, relative = self.groupings.fitted_rows(), self.structure.relative_within
+        rows, relative = self._priced_rows(), self.structure.relative_within
         if self.autocorrelation is not None:
             rows = self.autocorrelation.decorrelate(rows, self.structure.rho)
         return rows if relative is None else rows.with_variances(relative)
@@ -88,7 +94,7 @@ class Pricing:
         """Return the within variance of some groups of the first grouping."""
         relative = self.structure.relative_within
         shares = np.ones(len(groups)) if relative is None else np.append(relative, 1.0)[groups]
-        return self.structure.within * shares
+        return self.structure.within * shares + (self.excess.row_variance if self.excess else 0)
 
     def lines(self, at: int, point: Mapping[str, Any]) -> tuple[dict[str, Floats], Terms]:
         """Return each risk's own, collective and credible means and Z, and its design row."""
@@ -157,9 +163,10 @@ class Pricing:
         weights = np.full(len(terms.groups), np.nan) if weights is None else weights
         rows = Rows(np.zeros(len(weights)), terms.x, terms.z, weights, terms.groups)
         if self.autocorrelation is not None and times is not None:
-            fitted = self.groupings.fitted_rows()
+            fitted = self._priced_rows()
             rows = self.autocorrelation.given_earlier(rows, times, fitted, self.structure.rho)
-        return Forecast(self.predictor, rows, offset)
+        of_load = self.excess.load_variance if self.excess else 0.0
+        return Forecast(self.predictor, rows, offset, of_load)
 
     def residuals(self) -> dict[str, Floats]:
         """Return each fitted row's fitted value, residual, leverage and influence."""
@@ -175,6 +182,8 @@ class Pricing:
         leverage = precision * best.mean_squared_error(*design)
         rest = np.where(leverage < 1 - 1e-12, 1 - leverage, 0)
         standardised = (rows.y - best.mean(*design)) * np.sqrt(divide(precision, rest))
+        if self.excess is not None:
+            residuals = residuals + self.excess.amounts - self.excess.load
         return {
             "observed": observed,
             "fitted": observed - residuals,

@@ -68,7 +68,7 @@ class LinearFit:
     @property
     def n_params(self) -> float:
         """The number of estimated parameters; NaN unless the likelihood was maximised."""
-        if self.method not in ("reml", "ml"):
+        if self.method not in ("reml", "ml") or self.pricing.excess is not None:
             return np.nan
         likelihood = self.structure.likelihood
         sizes = [block.stop - block.start for block in likelihood.blocks]

@@ -22,6 +22,11 @@ from panelcred.core.notes import Note
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account
 from panelcred.credibility.linear.record import LinearFit
+from panelcred.credibility.linear.robust.report import (
+    dominant_row_notes,
+    excess_cautions,
+    excess_parts,
+)
 from panelcred.credibility.linear.row_sums import RowSums
 from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.moments import between_drivers
@@ -83,11 +88,11 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
         series = fit.pricing.groupings.names[fit.pricing.groupings.risk]
         step = f"a step of {serial.step:g} in {serial.time}"
         facts["AR(1) correlation"] = f"{structure.rho:.4f}{given} for {step}, within {series}"
-    if fit.method in ("reml", "ml"):
+    if fit.method in ("reml", "ml") and fit.pricing.excess is None:
         criteria = f"AIC {fit.aic:,.2f}, BIC {fit.bic:,.2f}"
         facts["Log-likelihood"] = f"{structure.loglik:,.4f} ({criteria})"
-    added = fit.pricing.report_parts()
-    facts |= added.facts
+    added, limited = fit.pricing.report_parts(), excess_parts(fit)
+    facts |= added.facts | limited.facts
     facts["Fit"] = _status(fit)
 
     for one, premiums in zip(levels, finished.premiums, strict=True):
@@ -97,7 +102,7 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
         for one, premiums in zip(levels, finished.premiums, strict=True)
         for note in _range_notes(one, premiums["premium"])
     ]
-    notes += _cautions(fit, at)
+    notes += _cautions(fit, at, finished.residuals)
     if finished.matrices is not None:
         tables[f"Credibility matrices{_by_grouping(fit)}"] = finished.matrices
     if any(len(one.portfolio.random_names) > 1 for one in levels):
@@ -105,8 +110,8 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
             "The matrices blend own and collective coefficients. z is the share of the variance "
             "between risks that the premium captures, not a blend of the two columns before it."
         )
-    tables |= added.tables
-    notes += added.notes + _structure_notes(fit)
+    tables |= added.tables | limited.tables
+    notes += added.notes + limited.notes + _structure_notes(fit)
     included = "includes" if fit.collective != "supplied" else "leaves out"
     notes.append(f"rmse {included} the error in the collective, and takes the variances as known.")
     notes += _influence_note(fit, finished.residuals)
@@ -185,14 +190,17 @@ def pricing_caption(fit: LinearFit, at: Mapping[str, Any] | None = None) -> str:
     return f" at {', '.join(values)}" if values else ""
 
 
-def _cautions(fit: LinearFit, at: Mapping[str, Any] | None) -> list[str]:
+def _cautions(
+    fit: LinearFit, at: Mapping[str, Any] | None, residuals: pd.DataFrame | None = None
+) -> list[str]:
     """List what a reader must know about this fit in particular."""
     portfolio, notes = fit.portfolio, []
     if not fit.structure.converged:
         remedy = "fewer random terms" if fit.structure.is_default_search else "the default settings"
         notes.append(f"The estimates had not settled, so do not rely on them. Try {remedy}.")
     notes += [_boundary_note(one) for one in fit.levels if _is_on_boundary(one)]
-    notes += _light_row_notes(fit) + _between_notes(fit)
+    notes += _light_row_notes(fit) or dominant_row_notes(fit, residuals)
+    notes += excess_cautions(fit) + _between_notes(fit)
     notes += fit.structure.notes + portfolio.row_count.notes() + portfolio.fixed.notes()
     if len(empty := portfolio.risks[portfolio.risk_groups < 0]):
         notes.append(
@@ -221,7 +229,9 @@ def _range_notes(fit: LinearFit, premiums: pd.Series) -> list[str]:
 def _light_row_notes(fit: LinearFit) -> list[str]:
     source = fit.portfolio.source
     is_given = fit.method == "supplied" or fit.structure.likelihood.known_scale is not None
-    if is_given or isinstance(source, RowSums) or not light_rows(source.weights).any():
+    if is_given or fit.pricing.excess is not None:
+        return []
+    if isinstance(source, RowSums) or not light_rows(source.weights).any():
         return []
     residuals = fit.pricing.residuals()
     squares = source.weights * residuals["residual"] ** 2
@@ -230,8 +240,8 @@ def _light_row_notes(fit: LinearFit) -> list[str]:
         return []
     effect = (
         "So the within variance is overstated, and Z is too low. Merge such a row with another of "
-        f"its risk, or give {spelling.keyword('within')}, which for Poisson counts is the mean "
-        "frequency."
+        f"its risk, limit it with {spelling.argument('robust', True)}, or give "
+        f"{spelling.keyword('within')}, which for Poisson counts is the mean frequency."
     )
     return [light_rows_note(source.rows.index, squares, marked, effect)]
 

@@ -22,6 +22,7 @@ from panelcred.credibility.linear import plots
 from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import Tables, summarise
+from panelcred.credibility.linear.robust.report import limited_rows
 from panelcred.credibility.linear.row_sums import RowSums
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.mixedlm import as_mixedlm_results
@@ -101,8 +102,11 @@ class CredibilityResult(HasCoefficients, Result):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood as lme4 defines it: full for ML, and otherwise restricted."""
-        return self._record.structure.loglik
+        """The log-likelihood as lme4 defines it: full for ML, and otherwise restricted.
+
+        A robust fit has none, so this and the criteria are NaN.
+        """
+        return self._record.structure.loglik if self._record.pricing.excess is None else np.nan
 
     @property
     def n_rows(self) -> int:
@@ -123,6 +127,21 @@ class CredibilityResult(HasCoefficients, Result):
     def left_out(self) -> pd.Series:
         """The reason for each row that was not fitted, under its label."""
         return self._record.portfolio.row_count.left_out.copy()
+
+    @property
+    def limited_rows(self) -> pd.DataFrame:
+        """The rows that ``robust=True`` limited, under their labels, the costliest first.
+
+        Columns are ``risk``, ``period`` if there is a time column, ``weight``, ``observed``,
+        ``limited``, and ``excess``, their difference.
+        """
+        return limited_rows(self._record)
+
+    @property
+    def excess_load(self) -> float:
+        """The limited rows' excess for each unit of weight, which every premium includes."""
+        excess = self._record.pricing.excess
+        return 0.0 if excess is None else excess.load
 
     def to_frame(self, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Return the premium table, with a row for each risk.
@@ -277,7 +296,8 @@ class CredibilityResult(HasCoefficients, Result):
             the residual over its standard deviation; ``leverage``, the row's share in its own
             fitted value; and ``influence``, Cook's distance for the fixed and random effects
             together, with the variances held fixed and the total leverage as divisor.
-            The last three are those of the best linear predictor at these variances.
+            The last three are those of the best linear predictor at these variances, and in a
+            robust fit, of the limited rows.
         """
         portfolio = self._record.portfolio
         table = {
@@ -357,6 +377,12 @@ class CredibilityResult(HasCoefficients, Result):
 
     @property
     def _single_grouping_likelihood(self) -> Likelihood:
+        if self._record.pricing.excess is not None:
+            raise PanelcredError(
+                "This needs the likelihood of the rows, and a robust fit has none. Fit without "
+                f"{spelling.keyword('robust')}.",
+                setting="robust",
+            )
         if not isinstance(likelihood := self._record.structure.likelihood, Likelihood):
             raise PanelcredError(
                 "statsmodels' MixedLM holds one grouping, and this fit has several. Read the "

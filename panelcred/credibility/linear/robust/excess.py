@@ -39,3 +39,12 @@ class Excess:
         """The load's sampling variance, which a premium's mean squared error includes."""
         shares = self.weights / self.weights.sum()
         return float(np.sum((shares * (self.amounts - self.load)) ** 2))
+
+    @property
+    def row_variance(self) -> float:
+        """What the excess adds to the variance of an outcome of unit weight."""
+        return float(np.mean(self.weights * (self.amounts - self.load) ** 2))
+
+    def applied_to(self, response: Floats) -> Floats:
+        """Limit the fitted rows' response, which may be net of an offset, and add the load."""
+        return response - self.amounts + self.load

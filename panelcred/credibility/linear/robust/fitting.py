@@ -1,0 +1,130 @@
+"""A robust fit: limit the rows, load their excess back, and price them as any others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from panelcred.core import spelling
+from panelcred.core.arrays import Floats
+from panelcred.core.columns import name_rows
+from panelcred.core.errors import PanelcredError, count, show, show_some
+from panelcred.core.formatting import format_number
+from panelcred.core.notes import Note
+from panelcred.credibility.linear.assembly import price_rows
+from panelcred.credibility.linear.groupings import Groupings
+from panelcred.credibility.linear.portfolio import Portfolio
+from panelcred.credibility.linear.pricing import Pricing
+from panelcred.credibility.linear.robust.excess import Excess
+from panelcred.credibility.linear.robust.gisler_reinhard import ordinary_part
+from panelcred.credibility.linear.robust.huber import huber_limits
+from panelcred.credibility.linear.settings import Settings
+from panelcred.mixed.reduction import Rows
+
+
+def refuse_unsuited_settings(settings: Settings) -> None:
+    """Refuse the settings under which rows cannot be limited."""
+    if settings.method == "swamy":
+        name, given = "method", spelling.argument("method", "swamy")
+    elif settings.engine == "mixedlm":
+        name, given = "engine", spelling.argument("engine", "mixedlm")
+    elif settings.within_covariance is not None:
+        name, given = "within_covariance", spelling.keyword("within_covariance")
+    else:
+        return
+    raise PanelcredError(
+        f"Large claims cannot be limited with {given}. Leave that or "
+        f"{spelling.keyword('robust')} out.",
+        setting=name,
+    )
+
+
+def price_robustly(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
+    """Fit a model to its limited rows. `rows` has an entry for each grouping."""
+    portfolio = groupings.portfolios[0]
+    _refuse_without_constant(portfolio, rows[0])
+    is_level = len(rows) == 1 and portfolio.fixed.names == portfolio.random_names == ["Intercept"]
+    if settings.method == "classical" and is_level:
+        return _by_gisler_reinhard(groupings, rows[0], settings)
+    return _by_huber(groupings, rows, settings)
+
+
+def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
+    def price(response: Floats, how: Settings) -> Pricing:
+        return price_rows(groupings, [replace(own, y=response) for own in rows], how)
+
+    # A large claim strikes one period. Its AR(1) innovation would make the next look odd too.
+    independent = replace(settings, errors="independent", rho=None)
+    observed = groupings.portfolios[0].observations.response
+    # Rows with no claim would pull the scale to zero, and every claim would then be large.
+    has_claim = observed != 0
+    limits = huber_limits(groupings.joined(rows), has_claim, lambda y: price(y, independent))
+    rule, notes = f"fitted value ± {format_number(limits.limit)} / √weight (Huber)", []
+    if np.isinf(limits.limit):
+        rule = "none"
+        text = (
+            f"Too few rows have a claim ({has_claim.sum()}) to tell a large one from the rest, so "
+            f"none can be limited and {spelling.keyword('robust')} changes nothing."
+        )
+        notes.append(Note(text, kind="too_few_to_limit", setting="robust"))
+    excess = Excess(rule, observed, limits.amounts, rows[0].weights)
+    pricing = price(excess.applied_to(rows[0].y), settings)
+    return _finished(pricing, excess, notes, converged=limits.converged)
+
+
+def _by_gisler_reinhard(groupings: Groupings, rows: Rows, settings: Settings) -> Pricing:
+    portfolio = groupings.portfolios[0]
+    response, remedy = show(portfolio.formula.response), spelling.argument("method", "reml")
+    if (negative := rows.y < 0).any():
+        raise PanelcredError(
+            f"{response}{', less its offset,' * portfolio.fixed.has_offset} is negative in "
+            f"{name_rows(portfolio.observations.rows.index, negative)}, but Gisler and Reinhard "
+            f"limit a row to a multiple of its risk's mean. Use {remedy}.",
+            setting="method",
+        )
+    ordinary, notes = ordinary_part(rows), []
+    if rows.y.any() and not ordinary.means.any():
+        raise PanelcredError(
+            f"{response} is 0 in so many rows of each {show(portfolio.grouping)} that Gisler and "
+            f"Reinhard's rule takes every claim as excess. Use {remedy}.",
+            setting="method",
+        )
+    if (emptied := (ordinary.means == 0) & (portfolio.group_sums(rows.y) > 0)).any():
+        text = (
+            f"Every claim counts as excess for {count(int(emptied.sum()), 'risk')} "
+            f"({show_some(portfolio.fitted_risks[emptied])}), whose other periods have none. They "
+            f"are priced as if claim-free. With rare claims, use {remedy}."
+        )
+        notes.append(Note(text, kind="all_excess", setting="method"))
+    rule = "risk's limited mean × (1 + √(mean weight / weight)) (Gisler-Reinhard)"
+    excess = Excess(rule, portfolio.observations.response, ordinary.amounts, rows.weights)
+    # A within variance of zero is left for the plain estimator to refuse.
+    how = replace(settings, within=settings.within or ordinary.within or None)
+    pricing = price_rows(groupings, [replace(rows, y=excess.applied_to(rows.y))], how)
+    likelihood = replace(pricing.structure.likelihood, known_scale=settings.within)
+    pricing = replace(pricing, structure=replace(pricing.structure, likelihood=likelihood))
+    return _finished(pricing, excess, notes)
+
+
+def _finished(
+    pricing: Pricing, excess: Excess, notes: Sequence[str], *, converged: bool = True
+) -> Pricing:
+    structure = replace(
+        pricing.structure,
+        method=f"{pricing.structure.method}, robust",
+        converged=pricing.structure.converged and converged,
+        notes=[*pricing.structure.notes, *notes],
+    )
+    return replace(pricing, structure=structure, excess=excess)
+
+
+def _refuse_without_constant(portfolio: Portfolio, rows: Rows) -> None:
+    if "Intercept" in portfolio.fixed.names:
+        return
+    x, ones = np.asarray(rows.x), np.ones(len(rows.y))
+    if not np.allclose(x @ np.linalg.lstsq(x, ones, rcond=None)[0], ones):
+        raise PanelcredError(
+            f"{spelling.keyword('robust')} adds the excess load to the intercept, and "
+            f"{show(portfolio.text)} has none. Put one in its fixed part.",
+            setting="robust",
+        )
