@@ -75,10 +75,11 @@ class CredibilityResult(HasCoefficients, Result):
         return self._record.portfolio.text
 
     def _coefficients(self) -> Coefficients:
-        root = self._record.effects.fixed_root
-        return Coefficients(
-            self._record.portfolio.fixed.names, self._record.effects.fixed, root @ root.T
-        )
+        root, names = self._record.effects.fixed_root, self._record.portfolio.fixed.names
+        covariance = root @ root.T
+        if (excess := self._record.pricing.excess) is not None:
+            covariance += excess.load_variance * np.diag([name == "Intercept" for name in names])
+        return Coefficients(names, self._record.effects.fixed, covariance)
 
     @property
     def within_variance(self) -> float:

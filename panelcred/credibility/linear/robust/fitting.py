@@ -13,7 +13,6 @@ from panelcred.core.formatting import format_number
 from panelcred.core.notes import Note
 from panelcred.credibility.linear.assembly import price_rows
 from panelcred.credibility.linear.groupings import Groupings
-from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.robust.gisler_reinhard import ordinary_part
@@ -42,7 +41,12 @@ def refuse_unsuited_settings(settings: Settings) -> None:
 def price_robustly(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
     """Fit a model to its limited rows. `rows` has an entry for each grouping."""
     portfolio = groupings.portfolios[0]
-    _refuse_without_constant(portfolio, rows[0])
+    if "Intercept" not in portfolio.fixed.names:
+        raise PanelcredError(
+            f"{spelling.keyword('robust')} adds the excess load to the intercept, and "
+            f"{show(portfolio.text)} has none. Put one in its fixed part.",
+            setting="robust",
+        )
     is_level = len(rows) == 1 and portfolio.fixed.names == portfolio.random_names == ["Intercept"]
     if settings.method == "classical" and is_level:
         return _by_gisler_reinhard(groupings, rows[0], settings)
@@ -116,15 +120,3 @@ def _finished(
         notes=[*pricing.structure.notes, *notes],
     )
     return replace(pricing, structure=structure, excess=excess)
-
-
-def _refuse_without_constant(portfolio: Portfolio, rows: Rows) -> None:
-    if "Intercept" in portfolio.fixed.names:
-        return
-    x, ones = np.asarray(rows.x), np.ones(len(rows.y))
-    if not np.allclose(x @ np.linalg.lstsq(x, ones, rcond=None)[0], ones):
-        raise PanelcredError(
-            f"{spelling.keyword('robust')} adds the excess load to the intercept, and "
-            f"{show(portfolio.text)} has none. Put one in its fixed part.",
-            setting="robust",
-        )

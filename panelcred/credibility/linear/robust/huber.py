@@ -106,7 +106,7 @@ def _predictor(structure: Structure, rows: Rows) -> Predictor | JointPredictor:
     """Return the best predictor of other rows of the same model, at these variances."""
     model = structure.likelihood
     if isinstance(model, JointLikelihood):
-        joint = JointLikelihood.of(rows, model.layers, reml=True)
+        joint = JointLikelihood.of(rows, model.layers, reml=True, known_scale=None)
         return joint_predictor(joint, structure.factor, structure.within, [[]] * len(model.layers))
     panel = reduce_rows(rows, int(rows.groups.max()) + 1)
     return best_predictor(Likelihood.of(panel, model.blocks), structure.factor, structure.within)
