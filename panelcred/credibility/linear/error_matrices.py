@@ -40,6 +40,8 @@ def error_matrices(pricing: Pricing, at: int, *, is_collective_known: bool) -> F
         one, other = (divide(units[k], deviations[k, :, None], 0.0) for k in (first, second))
         matrices[:, first, second] *= (error(one + other) - error(one - other)) / 4
         matrices[:, second, first] = matrices[:, first, second]
+    if pricing.excess is not None and not is_collective_known:
+        matrices += pricing.excess.load_variance * np.diag([name == "Intercept" for name in names])
     return np.asarray(matrices)
 
 

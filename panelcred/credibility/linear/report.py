@@ -103,6 +103,9 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
         for note in _range_notes(one, premiums["premium"])
     ]
     notes += _cautions(fit, at, finished.residuals)
+    if isinstance(serial, WithinCovariance):
+        risk = fit.pricing.groupings.risk
+        notes += serial.light_period_notes(levels[risk].portfolio, finished.premiums[risk])
     if finished.matrices is not None:
         tables[f"Credibility matrices{_by_grouping(fit)}"] = finished.matrices
     if any(len(one.portfolio.random_names) > 1 for one in levels):

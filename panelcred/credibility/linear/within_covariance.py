@@ -14,7 +14,7 @@ import pandas as pd
 from panelcred.core import limits, spelling
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.columns import as_pandas, name_rows
-from panelcred.core.errors import PanelcredError, show, show_some
+from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.notes import Note
 from panelcred.credibility.linear.autocorrelation import read_times
 from panelcred.credibility.linear.portfolio import Portfolio
@@ -140,6 +140,23 @@ class WithinCovariance:
                 f"has no {show(self.time)} {_name(times[is_absent])}, so the variance of an "
                 "outcome there is unknown. Add a row and a column for it, and fit again."
             )
+
+    def light_period_notes(self, portfolio: Portfolio, premiums: pd.DataFrame) -> list[str]:
+        """Name the risks whose premium is swung by quoting it at a small last weight."""
+        order = np.argsort(self.places)
+        weights = pd.Series(portfolio.observations.weights[order]).groupby(self.series[order])
+        fitted = premiums[portfolio.risk_groups >= 0]
+        is_swung = abs(fitted["carried"]) > abs(fitted["premium"] - fitted["carried"]) / 4
+        is_light = weights.last() < weights.max() / 10
+        if not len(risks := fitted.index[is_swung.to_numpy() & is_light.to_numpy()]):
+            return []
+        text = (
+            f"Do not rely on the premium of {count(len(risks), 'risk')} ({show_some(risks)}). It "
+            "is quoted at a last weight under a tenth of an earlier one, which magnifies what is "
+            "carried to over a quarter of the risk's mean. Take the premium less carried, or use "
+            "predict(...) with the weight that you expect."
+        )
+        return [Note(text, kind="magnified_errors", setting=_SETTING)]
 
     def notes(self, next_period: float, *, is_scaled: bool) -> list[str]:
         """Say how the matrix is used. `is_scaled` says whether σ² was estimated."""

@@ -32,10 +32,17 @@ def test_with_a_known_collective_they_are_those_of_theorem_9(method):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"collective": "volume"}, {"method": "classical", "intercept": "barycentre"}],
+    [
+        {},
+        {"robust": True},
+        {"collective": "volume"},
+        {"method": "classical", "intercept": "barycentre"},
+    ],
 )
 def test_they_give_the_rmse_of_a_premium_in_any_units(settings):
-    fit = trend(**settings).fit(STATES.assign(quarter=STATES["quarter"] * 1e6))
+    data = STATES.assign(quarter=STATES["quarter"] * 1e6)
+    data.loc[20, "severity"] *= 3
+    fit = trend(**settings).fit(data)
     matrices, point = fit.error_matrices().to_numpy().reshape(5, 2, 2), np.array([1, 13e6])
     assert_allclose(np.sqrt(matrices @ point @ point), fit.to_frame()["rmse"], rtol=1e-9)
 

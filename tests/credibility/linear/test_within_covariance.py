@@ -96,6 +96,19 @@ def test_a_period_that_the_matrix_lacks_gets_the_mean_and_no_outcome_interval():
         fit.predict(rows, interval=0.9, outcome=True)
 
 
+def test_a_premium_that_a_tiny_last_weight_swings_is_named():
+    def notes(data):
+        found = model().fit(data).summary().notes
+        return [note for note in found if getattr(note, "kind", "") == "magnified_errors"]
+
+    data = panel(1)
+    last = data.index[data.groupby("risk")["t"].transform("count") == 6]
+    last = data.loc[last, "t"].idxmax()
+    assert notes(data) == []
+    data.loc[last, "w"] = 1e-6
+    assert f"1 risk ({data.loc[last, 'risk']})" in notes(data)[0]
+
+
 def changed(row, column, value):
     matrix = MATRIX.astype(object)
     matrix.loc[row, column] = value
