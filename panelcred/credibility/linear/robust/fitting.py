@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import name_rows
 from panelcred.core.errors import PanelcredError, count, show, show_some
-from panelcred.core.formatting import format_number
 from panelcred.core.notes import Note
 from panelcred.credibility.linear.assembly import price_rows
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.robust.gisler_reinhard import ordinary_part
-from panelcred.credibility.linear.robust.huber import huber_limits
+from panelcred.credibility.linear.robust.huber import CUTOFF, FEWEST_CLAIMS, huber_limits
 from panelcred.credibility.linear.settings import Settings
 from panelcred.mixed.reduction import Rows
 
@@ -60,14 +57,12 @@ def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) ->
     # A large claim strikes one period. Its AR(1) innovation would make the next look odd too.
     independent = replace(settings, errors="independent", rho=None)
     observed = groupings.portfolios[0].observations.response
-    # Rows with no claim would pull the scale to zero, and every claim would then be large.
-    has_claim = observed != 0
-    limits = huber_limits(groupings.joined(rows), has_claim, lambda y: price(y, independent))
-    rule, notes = f"fitted value ± {format_number(limits.limit)} / √weight (Huber)", []
-    if np.isinf(limits.limit):
+    limits = huber_limits(groupings.joined(rows), observed, lambda y: price(y, independent))
+    rule, notes = f"{CUTOFF:g} standard deviations from the fitted value (Huber)", []
+    if limits.n_claims < FEWEST_CLAIMS:
         rule = "none"
         text = (
-            f"Too few rows have a claim ({has_claim.sum()}) to tell a large one from the rest, so "
+            f"Too few rows have a claim ({limits.n_claims}) to tell a large one from the rest, so "
             f"none can be limited and {spelling.keyword('robust')} changes nothing."
         )
         notes.append(Note(text, kind="too_few_to_limit", setting="robust"))

@@ -1,7 +1,8 @@
-"""Limits on a row's distance from its fitted value: Huber's (1964) estimator in a mixed model.
+"""Limits on each row's standardised residual: Huber's (1964) estimator in a mixed model.
 
-Row t is limited to its fitted value ± c s / √w. The effects solve Henderson's equations for the
-limited rows, and the variances are estimated from those rows too (Fellner 1986).
+A row of weight w and leverage h is limited to its fitted value ± c s √((1 - h) / w). The effects
+solve Henderson's equations for the limited rows, and the variances are estimated from those rows
+too. Without the leverage, a claim in a risk's only row would pass for that risk's effect.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Bools, Floats
+from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.pricing import Pricing
@@ -28,58 +29,87 @@ CUTOFF = 3.0
 # The mean of min(u², c²) for a standard normal u.
 _NORMAL_MEAN = special.chdtr(3, CUTOFF**2) + CUTOFF**2 * special.chdtrc(1, CUTOFF**2)
 # With fewer claims than this, none can lie so many standard deviations from its fitted value.
-FEWEST_CLAIMS = int(CUTOFF**2 / _NORMAL_MEAN) + 2
+FEWEST_CLAIMS = int(CUTOFF**2 / _NORMAL_MEAN) + 1
 _TOLERANCE = 1e-6
-_MOST_FITS = 60
+_MOST_FITS = 100
 _MOST_STEPS = 200
 
 
 class Limits(NamedTuple):
-    """Each row's excess, the limit c s for a row of unit weight, and whether they settled."""
+    """Each row's excess, how many rows the scale rests on, and whether the limits settled."""
 
     amounts: Floats
-    limit: float
+    n_claims: int
     converged: bool
 
 
-def huber_limits(rows: Rows, has_claim: Bools, price: Callable[[Floats], Pricing]) -> Limits:
+def huber_limits(rows: Rows, observed: Floats, price: Callable[[Floats], Pricing]) -> Limits:
     """Limit the rows and estimate the variances in turn. `price` fits any response."""
     amounts, shares, roots = np.zeros(len(rows.y)), np.ones(len(rows.y)), np.sqrt(rows.weights)
+    step, change = 1.0, np.zeros(len(rows.y))
     for _ in range(_MOST_FITS):
         structure = price(rows.y - amounts).structure
-        best = _predictor(structure, rows)
-        leverage = rows.weights * best.mean_squared_error(rows.x, rows.z, rows.groups)
-        degrees = float(np.sum(1 - leverage[has_claim] / structure.within))
-        if degrees * _NORMAL_MEAN <= CUTOFF**2:  # too few rows for one to stand out
-            return Limits(np.zeros(len(amounts)), np.inf, converged=True)
-        before = amounts
-        amounts, shares, limit = _at_variances(structure, rows, shares, has_claim, degrees)
-        if _is_settled((amounts - before) * roots, amounts * roots, 10 * limit):
-            return Limits(amounts, limit, converged=True)
-    return Limits(amounts, limit, converged=False)
+        errors = _predictor(structure, rows).mean_squared_error(rows.x, rows.z, rows.groups)
+        rest = 1 - rows.weights * errors / structure.within
+        rest[rest < 1e-9] = np.nan  # the row is fitted exactly, whatever its value
+        # Rows with no claim would pull the scale to zero, and every claim would then be large.
+        is_claim = (observed != 0) & (rest > 0)
+        if (n_claims := int(is_claim.sum())) < FEWEST_CLAIMS:
+            return Limits(np.zeros(len(amounts)), n_claims, converged=True)
+        found, shares, limit = _at_variances(structure, rows, observed, is_claim, rest, shares)
+        before, change = change, (found - amounts) * roots
+        if _is_settled(change, found * roots, 10 * limit):
+            return Limits(found, n_claims, converged=True)
+        # In a small portfolio, the limits and the variances can chase each other round.
+        if change @ before < 0 and change @ change > before @ before / 4:
+            step /= 2
+        amounts = found - (1 - step) * change / roots
+    return Limits(found, n_claims, converged=False)
 
 
 def _at_variances(
-    structure: Structure, rows: Rows, shares: Floats, has_claim: Bools, degrees: float
+    structure: Structure,
+    rows: Rows,
+    observed: Floats,
+    is_claim: Bools,
+    rest: Floats,
+    shares: Floats,
 ) -> tuple[Floats, Floats, float]:
-    """Return each row's excess, the share of its residual that is kept, and the limit."""
-    roots, residuals = np.sqrt(rows.weights), np.full(len(shares), np.inf)
+    """Return each row's excess, the share of its residual that is kept, and the limit c s.
+
+    `rest` is 1 less each row's leverage.
+    """
+    units, scaled = np.nan_to_num(np.sqrt(rows.weights / rest)), np.full(len(rest), np.inf)
+    rounding = 1e-12 * np.median(np.abs(observed * units)[is_claim])
     for _ in range(_MOST_STEPS):
         # Lowering a row's weight has the same fixed point as limiting it, and gets there sooner.
         best = _predictor(structure, replace(rows, weights=rows.weights * shares))
-        before, residuals = residuals, (rows.y - best.mean(rows.x, rows.z, rows.groups)) * roots
-        limit = CUTOFF * limited_scale(residuals[has_claim], degrees)
-        if limit <= 1e-9 * np.median(np.abs(rows.y * roots)[has_claim]):
+        residuals = rows.y - best.mean(rows.x, rows.z, rows.groups)
+        before, scaled = scaled, residuals * units
+        if (limit := CUTOFF * limited_scale(scaled[is_claim])) <= rounding:
             raise PanelcredError(
                 "The model fits nearly all rows exactly, so there is no ordinary noise to measure "
                 f"a large claim against. Leave {spelling.keyword('robust')} out, or cap the "
                 "response yourself.",
                 setting="robust",
             )
-        shares = limit / np.maximum(np.abs(residuals), limit)
-        if _is_settled(residuals - before, residuals, limit):
+        limits = np.full(len(rest), limit)
+        if observed.min() >= 0:
+            from_others = observed - residuals * (1 + shares * (1 - rest) / rest)
+            limits *= _widening(from_others, is_claim)
+        shares = limits / np.maximum(np.abs(scaled), limits)
+        if _is_settled(scaled - before, scaled, limit):
             break
-    return residuals * (1 - shares) / roots, shares, limit
+    return residuals * (1 - shares), shares, limit
+
+
+def _widening(expected: Floats, is_claim: Bools) -> Floats:
+    """Allow a row that costs more than most a variance in proportion, as claims have.
+
+    One limit for all would cut the worst risks' ordinary years, and charge them too little.
+    """
+    usual = np.abs(expected[is_claim]).mean()
+    return np.sqrt(np.fmax(divide(expected, usual), 1))
 
 
 def _is_settled(changes: Floats, values: Floats, limit: float) -> bool:
@@ -87,18 +117,18 @@ def _is_settled(changes: Floats, values: Floats, limit: float) -> bool:
     return bool(np.all(np.abs(changes) <= _TOLERANCE * limit + 1e-14 * np.abs(values)))
 
 
-def limited_scale(residuals: Floats, degrees: float) -> float:
-    r"""Return the scale of Huber's proposal 2, for residuals with these degrees of freedom.
+def limited_scale(residuals: Floats) -> float:
+    r"""Return the scale of Huber's proposal 2, for residuals of equal variance.
 
     Notes
     -----
-    .. math:: \sum_t \min(r_t^2, c^2 s^2) = d \, s^2 \operatorname{E} \min(u^2, c^2)
+    .. math:: \sum_t \min(r_t^2, c^2 s^2) = n \, s^2 \operatorname{E} \min(u^2, c^2)
 
     Taking any k of the rows as limited gives an upper bound for :math:`s^2`, and the right k
     gives the least.
     """
     kept = np.cumsum(np.sort(residuals**2))[::-1]
-    room = degrees * _NORMAL_MEAN - CUTOFF**2 * np.arange(len(kept))
+    room = len(kept) * _NORMAL_MEAN - CUTOFF**2 * np.arange(len(kept))
     return float(np.sqrt(np.min(kept[room > 0] / room[room > 0])))
 
 
