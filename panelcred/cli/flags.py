@@ -84,7 +84,7 @@ def _add_credibility(parser: Parser) -> None:
     parser.add_argument("formula", metavar="FORMULA", help=example)
     add = section(parser, "the model")
     add("--weights", "COLUMN", "the exposure of each row", tidy_name)
-    add("--method", ["reml", "ml", "classical", "swamy"], "reml by default")
+    add("--method", ["reml", "ml", "integrated", "classical", "swamy"], "reml by default")
     add("--estimator", ["buhlmann-gisler", "ohlsson", "iterative"], "which classical estimator")
     add("--collective", "MEAN", "credibility (the default), volume, or a number", number_or_word)
     add("--intercept", ["origin", "barycentre"], "where a classical regression has it")

@@ -7,7 +7,7 @@ first grouping and the noise, one dense Cholesky factor of Λ'SΛ + I then gives
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -211,6 +211,13 @@ class JointLikelihood:
         found = self.factorise(factor)
         later = self._later_information(found, found.directions[:, : self.dense_spans[-1].stop])
         return [stacks.product(stacks.transpose(found.z), found.z), *later]
+
+    def information_given(self, factor: Floats, layer: int, noise: Collection[int]) -> Floats:
+        """Return one layer's information if some others are noise, and the rest are known."""
+        kept = np.zeros(len(factor))
+        for other in noise:
+            kept[self.spans[other]] = 1
+        return self.information(factor * kept)[layer]
 
     def information_roots(self, factor: Floats) -> list[Floats]:
         """Return, for each block, a triangular root of its information over `n_groups`.

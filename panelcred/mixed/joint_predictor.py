@@ -68,10 +68,8 @@ def joint_predictor(
 
     layers = []
     for at, (effects, scores) in enumerate(_effects(likelihood, found, roots[0], to_residual)):
-        kept = np.zeros(len(factor))
-        for other in inside[at]:
-            kept[likelihood.spans[other]] = 1
-        information, basis = likelihood.information(factor * kept)[at], likelihood.layers[at].basis
+        information = likelihood.information_given(factor, at, inside[at])
+        basis = likelihood.layers[at].basis
         gain, step = _gain_and_step(np.moveaxis(information, 2, 0), roots[at], scores.T)
         layers.append(
             Effects(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from panelcred.core import spelling
 from panelcred.core.contracts import Reported
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.formatting import format_number
@@ -226,6 +227,13 @@ def _checked(fit: object) -> LinearFit:
             "likelihood_ratio_test takes fitted credibility models, or else fitted rating models, "
             f"not a {type(fit).__name__} here. Pass results of one kind, such as "
             "pc.Credibility(formula).fit(data)."
+        )
+    if fit.method == "integrated":
+        raise PanelcredError(
+            f"{show(fit.formula)} was averaged over its variances, but the test needs a maximised "
+            f"likelihood. Fit it with {spelling.argument('method', 'reml')}, or score it with "
+            "holdout_test.",
+            setting="method",
         )
     if fit.method == "supplied":
         raise PanelcredError(

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 from panelcred.credibility.linear.autocorrelation import Autocorrelation
-from panelcred.credibility.linear.fitting import build_predictor, estimate_structure
+from panelcred.credibility.linear.fitting import Structure, build_predictor, estimate_structure
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.joint_fitting import estimate_jointly
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.settings import Settings
 from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.joint import JointLikelihood
-from panelcred.mixed.joint_predictor import joint_predictor
+from panelcred.mixed.joint_predictor import JointPredictor, joint_predictor
+from panelcred.mixed.predictor import Predictor
 from panelcred.mixed.reduction import Rows
 
 
@@ -27,16 +28,14 @@ def price_rows(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -
         structure = estimate_structure(portfolio, alone, settings)
     else:
         structure = estimate_jointly(groupings, rows, settings, autocorrelation, settings.rho)
-    if isinstance(structure.likelihood, JointLikelihood):
-        order = groupings.order
-        inside = [
-            [place for place, at in enumerate(order) if outer in groupings.parents[at]]
-            for outer in order
-        ]
-        predictor = joint_predictor(
-            structure.likelihood, structure.factor, structure.within, inside
-        )
-        return Pricing(groupings, structure, predictor, autocorrelation)
-    return Pricing(
-        groupings, structure, build_predictor(portfolio, structure, settings), autocorrelation
-    )
+    predictor = predictor_at(groupings, structure, settings)
+    return Pricing(groupings, structure, predictor, autocorrelation)
+
+
+def predictor_at(
+    groupings: Groupings, structure: Structure, settings: Settings
+) -> Predictor | JointPredictor:
+    """Build the predictor for some structural parameters."""
+    if isinstance(likelihood := structure.likelihood, JointLikelihood):
+        return joint_predictor(likelihood, structure.factor, structure.within, groupings.inside)
+    return build_predictor(groupings.portfolios[groupings.risk], structure, settings)

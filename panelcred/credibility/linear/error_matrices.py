@@ -7,6 +7,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, divide
 from panelcred.credibility.linear.pricing import Pricing
+from panelcred.credibility.linear.uncertainty.integrated import IntegratedPricing
 from panelcred.mixed.joint_predictor import JointPredictor
 from panelcred.mixed.predictor import Predictor
 
@@ -30,7 +31,10 @@ def error_matrices(pricing: Pricing, at: int, *, is_collective_known: bool) -> F
         parts = {
             one: (on(groupings.portfolios[one].random_names), own) for one, own in groups.items()
         }
-        return predictor.mean_squared_error(*groupings.terms(on(portfolio.fixed.names), parts))
+        terms = groupings.terms(on(portfolio.fixed.names), parts)
+        if isinstance(pricing, IntegratedPricing):
+            return pricing.mean_squared_error(terms)
+        return predictor.mean_squared_error(*terms)
 
     units = [np.tile(unit, (n_risks, 1)) for unit in np.eye(len(names))]
     deviations = np.sqrt([error(unit) for unit in units])

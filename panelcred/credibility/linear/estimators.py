@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import pandas as pd
 
@@ -21,6 +21,7 @@ from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.result import CredibilityResult
 from panelcred.credibility.linear.robust.fitting import price_robustly, refuse_unsuited_settings
 from panelcred.credibility.linear.settings import Settings
+from panelcred.credibility.linear.uncertainty.integrated import integrate
 
 
 class _Model(Settings, Estimator):
@@ -48,7 +49,10 @@ class _Model(Settings, Estimator):
         With one grouping and independent errors, it may be a Dask DataFrame. The result then
         keeps no rows, and so has no residuals.
         """
-        pricing = self._from_partitions(data) if is_dask(data) else self._from_rows(data)
+        model = replace(self, method="reml") if self.method == "integrated" else self
+        pricing = model._from_partitions(data) if is_dask(data) else model._from_rows(data)
+        if self.method == "integrated":
+            pricing = integrate(pricing, self)
         collective = self.collective if isinstance(self.collective, str) else "supplied"
         record = LinearFit(self, self._source, collective, pricing, pricing.groupings.risk)
         return CredibilityResult(record.method, record.collective, record)
@@ -117,9 +121,10 @@ class Credibility(_Model):
         columns. It is multiplied by the within variance; ``within=1`` takes it as it stands.
     positive_definite : bool
         Whether a REML or ML between covariance is kept just off the boundary, so it has an inverse.
-    method : {"reml", "ml", "classical", "swamy"}
+    method : {"reml", "ml", "integrated", "classical", "swamy"}
         How the structural parameters are estimated. The last two need the same terms in the
         fixed and the random part. Swamy's gives each risk its own within variance.
+        ``"integrated"`` averages Z and the premiums over the variances, so Z is never zero.
     collective : {"credibility", "volume"} or array_like
         How risks are weighted in the collective mean, or its coefficients if they are known.
     estimator : {"buhlmann-gisler", "ohlsson", "iterative"}, optional

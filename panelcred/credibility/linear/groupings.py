@@ -61,6 +61,14 @@ class Groupings:
         return [self.first, *(at for at in range(len(self.portfolios)) if at != self.first)]
 
     @property
+    def inside(self) -> list[list[int]]:
+        """For each grouping in the engine's order, the places there of those nested in it."""
+        return [
+            [place for place, at in enumerate(self.order) if outer in self.parents[at]]
+            for outer in self.order
+        ]
+
+    @property
     def names(self) -> list[str]:
         """The name of each grouping."""
         return [portfolio.grouping for portfolio in self.portfolios]

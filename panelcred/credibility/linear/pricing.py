@@ -96,6 +96,14 @@ class Pricing:
         shares = np.ones(len(groups)) if relative is None else np.append(relative, 1.0)[groups]
         return self.structure.within * shares + (self.excess.row_variance if self.excess else 0)
 
+    def noise(self, forecast: Forecast) -> Floats:
+        """Return the variance of some rows' outcomes about their true premiums."""
+        return divide(self.within_variances(forecast.rows.groups), forecast.rows.weights, np.inf)
+
+    def reliability(self, at: int, z: Floats, groups: Ints) -> Floats:
+        """Return the Z of some rows for one grouping."""
+        return self.effects(at).reliability(z, groups)
+
     def lines(self, at: int, point: Mapping[str, Any]) -> tuple[dict[str, Floats], Terms]:
         """Return each risk's own, collective and credible means and Z, and its design row."""
         x, parts = self.groupings.risk_rows(at, point)

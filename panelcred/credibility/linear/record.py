@@ -11,6 +11,8 @@ import pandas as pd
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.pricing import Pricing
+from panelcred.credibility.linear.uncertainty.integrated import IntegratedPricing
+from panelcred.credibility.linear.uncertainty.posterior import Posterior
 from panelcred.mixed.predictor import Effects
 
 
@@ -64,6 +66,18 @@ class LinearFit:
     def singular(self) -> bool:
         """Whether any grouping's covariance lies on the boundary."""
         return not self.structure.factor.any(axis=0).all()
+
+    @property
+    def posterior(self) -> Posterior | None:
+        """The distribution of the variances, if they came from the mixed model's likelihood."""
+        if isinstance(self.pricing, IntegratedPricing):
+            return self.pricing.posterior
+        return Posterior.of(self.pricing, self.estimator) if self.has_posterior else None
+
+    @property
+    def has_posterior(self) -> bool:
+        """Whether intervals can allow for the error in the variances."""
+        return self.method in ("reml", "ml", "integrated") and not self.estimator.drift
 
     @property
     def n_params(self) -> float:

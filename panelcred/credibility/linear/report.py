@@ -116,7 +116,7 @@ def summarise(fit: LinearFit, finished: Tables, at: Mapping[str, Any] | None) ->
     tables |= added.tables | limited.tables
     notes += added.notes + limited.notes + _structure_notes(fit)
     included = "includes" if fit.collective != "supplied" else "leaves out"
-    notes.append(f"rmse {included} the error in the collective, and takes the variances as known.")
+    notes.append(f"rmse {included} the error in the collective, {_about_variances(fit)}")
     notes += _influence_note(fit, finished.residuals)
     title = f"Credibility of {portfolio.formula.response}"
     return Summary(title, facts, tables, notes, by_row=["Collective"])
@@ -129,6 +129,15 @@ def account(fit: LinearFit, premiums: pd.Series, at: Mapping[str, Any] | None) -
     return Account(_model_facts(fit), method, cautions, pricing_caption(fit, at))
 
 
+def _about_variances(fit: LinearFit) -> str:
+    """Say whether rmse and the intervals allow for the error in the variances."""
+    if fit.method == "integrated":
+        return "and that in the variances."
+    if fit.has_posterior:
+        return "and takes the variances as known. Intervals allow for their error too."
+    return "and takes the variances as known. So do intervals."
+
+
 def _by_grouping(fit: LinearFit) -> str:
     """Name the grouping, if there are several."""
     return f" by {fit.portfolio.grouping}" if len(fit.levels) > 1 else ""
@@ -138,8 +147,9 @@ def has_half_weight(fit: LinearFit) -> bool:
     """Tell whether Z is w / (w + k), with one k for all risks."""
     has_nested = any(fit.grouping in parents for parents in fit.pricing.groupings.parents)
     is_level = fit.portfolio.random_names == ["Intercept"]
+    has_one_ratio = fit.method not in ("swamy", "integrated")
     is_independent = fit.pricing.autocorrelation is None
-    return is_level and not has_nested and fit.method != "swamy" and is_independent
+    return is_level and not has_nested and has_one_ratio and is_independent
 
 
 def _structure_notes(fit: LinearFit) -> list[str]:

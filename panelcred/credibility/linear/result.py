@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Floats
 from panelcred.core.coefficients import Coefficients, HasCoefficients
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, check_number
@@ -24,6 +25,7 @@ from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import Tables, summarise
 from panelcred.credibility.linear.robust.report import limited_rows
 from panelcred.credibility.linear.row_sums import RowSums
+from panelcred.credibility.linear.uncertainty.posterior import Posterior
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.mixedlm import as_mixedlm_results
 from panelcred.mixed.profile import profile_intervals
@@ -36,11 +38,12 @@ if TYPE_CHECKING:
 class CredibilityResult(HasCoefficients, Result):
     """Premiums, credibility factors and their errors.
 
-    Errors of premiums include the error in the collective, and take the variances as known.
+    ``rmse`` includes the error in the collective. It takes the variances as known, unless the
+    method is ``"integrated"``. :meth:`predict` has intervals that allow for their error.
 
     Attributes
     ----------
-    method : {"reml", "ml", "classical", "swamy", "supplied"}
+    method : {"reml", "ml", "integrated", "classical", "swamy", "supplied"}
         Where the structural parameters came from.
     collective : {"credibility", "volume", "supplied"}
         How the collective mean was found.
@@ -215,6 +218,13 @@ class CredibilityResult(HasCoefficients, Result):
         with the between covariance A (Bühlmann and Gisler, 2005).
         """
         check_choice("collective", collective, ["estimated", "known"])
+        if collective == "known" and self.method == "integrated":
+            raise PanelcredError(
+                "An integrated fit's errors always include the collective's. Leave "
+                f"{spelling.keyword('collective')} out, or fit with "
+                f"{spelling.argument('method', 'reml')}.",
+                setting="collective",
+            )
         pricing, at, is_known = self._record.pricing, self._record.grouping, collective == "known"
         return self._by_risk_and_term(error_matrices(pricing, at, is_collective_known=is_known))
 
@@ -230,7 +240,12 @@ class CredibilityResult(HasCoefficients, Result):
 
     @overload
     def predict(
-        self, rows: pd.DataFrame | None = None, *, interval: float, outcome: bool = False
+        self,
+        rows: pd.DataFrame | None = None,
+        *,
+        interval: float,
+        outcome: bool = False,
+        variances: Literal["estimated", "known"] | None = None,
     ) -> pd.DataFrame: ...
 
     def predict(
@@ -239,6 +254,7 @@ class CredibilityResult(HasCoefficients, Result):
         *,
         interval: float | None = None,
         outcome: bool = False,
+        variances: Literal["estimated", "known"] | None = None,
     ) -> pd.Series | pd.DataFrame:
         """Return the premium of each row. A new risk gets the collective, or its parent's premium.
 
@@ -250,10 +266,14 @@ class CredibilityResult(HasCoefficients, Result):
         rows : DataFrame, optional
             The risk and covariates of each row. By default, the fitted rows.
         interval : float, optional
-            The probability of a normal interval, such as 0.9.
+            The probability of an interval, such as 0.9.
         outcome : bool
             Whether the error and interval are for the row's observed value, at its weight,
             rather than for its mean.
+        variances : {"estimated", "known"}, optional
+            Whether the bounds allow for the error in the variances, or are the premium ± a normal
+            quantile times ``rmse``. By default they allow for it after a likelihood fit. Moment
+            estimators and supplied variances have only ``"known"``.
 
         Returns
         -------
@@ -266,26 +286,50 @@ class CredibilityResult(HasCoefficients, Result):
         index, x, parts = pricing.groupings.new_rows(rows)
         if outcome and interval is None:
             raise PanelcredError("outcome=True widens an interval. Give interval= too.")
-        forecast = pricing.of_rows(rows, pricing.groupings.terms(x, parts), needs_weights=outcome)
+        if variances is not None and interval is None:
+            raise PanelcredError("variances= sets the width of an interval. Give interval= too.")
+        terms = pricing.groupings.terms(x, parts)
+        forecast = pricing.of_rows(rows, terms, needs_weights=outcome)
         if interval is None:
             return pd.Series(forecast.premium, index=index, name="premium")
         check_number("interval", interval, above=0, below=1)
         refuse_large_prediction(len(x), x.shape[1], copies=3)
         z, groups = parts[self._record.grouping]
         columns = {
-            "z": self._record.effects.reliability(z, groups),
+            "z": pricing.reliability(self._record.grouping, z, groups),
             "premium": forecast.premium,
             "rmse": forecast.rmse,
         }
         if outcome:
-            noise = divide(
-                pricing.within_variances(forecast.rows.groups), forecast.rows.weights, np.inf
+            columns["rmse"] = np.sqrt(columns["rmse"] ** 2 + pricing.noise(forecast))
+        premium = columns["premium"]
+        if (posterior := self._posterior(variances)) is None:
+            margin = columns["rmse"] * special.ndtri((1 + interval) / 2)
+            lower, upper = premium - margin, premium + margin
+        else:
+            of_rows = methodcaller("of_rows", rows, terms, needs_weights=outcome)
+            lower, upper = posterior.bounds(of_rows, interval, outcome=outcome)
+            # The bounds lie about the averaged premium, so a narrow pair could miss this one.
+            lower, upper = np.minimum(lower, premium), np.maximum(upper, premium)
+        return pd.DataFrame({**columns, "lower": lower, "upper": upper, "new": groups < 0}, index)
+
+    def _posterior(self, variances: str | None) -> Posterior | None:
+        """Return the distribution of the variances, or None if they are to be taken as known."""
+        check_choice("variances", variances, [None, "estimated", "known"])
+        reml = spelling.argument("method", "reml")
+        if variances == "known" and self.method == "integrated":
+            raise PanelcredError(
+                "These premiums are averaged over the variances, so there are none to take as "
+                f"known. Leave {spelling.keyword('variances')} out, or fit with {reml}.",
+                setting="variances",
             )
-            columns["rmse"] = np.sqrt(columns["rmse"] ** 2 + noise)
-        table = pd.DataFrame(columns, index=index)
-        premium, margin = table["premium"].to_numpy(), table["rmse"].to_numpy()
-        margin = margin * special.ndtri((1 + interval) / 2)
-        return table.assign(lower=premium - margin, upper=premium + margin, new=groups < 0)
+        if variances == "estimated" and not self._record.has_posterior:
+            raise PanelcredError(
+                "This fit has no likelihood over which to average its variances. Leave "
+                f"{spelling.keyword('variances')} out, or estimate them with {reml}.",
+                setting="variances",
+            )
+        return None if variances == "known" else self._record.posterior
 
     def residuals(self) -> pd.DataFrame:
         """Return the residual and influence of each fitted row, under its label.
@@ -345,6 +389,12 @@ class CredibilityResult(HasCoefficients, Result):
         singular covariance, so a direction with no variance gets enough for a Z of 1e-8.
         It has no offset either, so its response is net of any.
         """
+        if self.method == "integrated":
+            raise PanelcredError(
+                "MixedLM holds one set of variances, and these premiums are averaged over many. "
+                f"Fit with {spelling.argument('method', 'reml')}.",
+                setting="method",
+            )
         portfolio = self._record.portfolio
         response = portfolio.formula.response + " - offset" * portfolio.fixed.has_offset
         return as_mixedlm_results(

@@ -21,6 +21,7 @@ _LIKELIHOOD = ("engine", "optimizer", "start", "within", "positive_definite")
 _SETTINGS_READ = {
     "reml": _LIKELIHOOD,
     "ml": _LIKELIHOOD,
+    "integrated": ("within",),
     "classical": ("estimator", "intercept", "within"),
     "swamy": (),
     "supplied": ("within", "between"),
@@ -31,7 +32,7 @@ _SETTINGS_READ = {
 class Settings:
     """How the structural parameters are found. :class:`Credibility` documents each one."""
 
-    method: Literal["reml", "ml", "classical", "swamy"] = "reml"
+    method: Literal["reml", "ml", "integrated", "classical", "swamy"] = "reml"
     collective: Literal["credibility", "volume"] | ArrayLike = "credibility"
     estimator: Literal["buhlmann-gisler", "ohlsson", "iterative"] | None = None
     intercept: Literal["origin", "barycentre"] = "origin"
@@ -49,7 +50,7 @@ class Settings:
     positive_definite: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, ["reml", "ml", "classical", "swamy"])
+        check_choice("method", self.method, ["reml", "ml", "integrated", "classical", "swamy"])
         check_choice("estimator", self.estimator, [None, "buhlmann-gisler", "ohlsson", "iterative"])
         check_choice("intercept", self.intercept, ["origin", "barycentre"])
         check_choice("engine", self.engine, ["reduced", "mixedlm"])

@@ -1,0 +1,1 @@
+"""Intervals and premiums that allow for the error in the estimated variances."""

@@ -1,0 +1,1 @@
+"""Averages over the variances of a mixed model, under its restricted likelihood."""
