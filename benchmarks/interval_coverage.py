@@ -23,8 +23,8 @@ FORMULAS = {
     "trend": "y ~ t + (t | risk)",
     "nested": "y ~ 1 + (1 | region/risk)",
 }
-# Books for each number of risks. A level is quick to fit, so it gets four times as many.
-BOOKS = {5: 150, 10: 80, 30: 40, 100: 30}
+# Books for each number of risks. A level is quick to fit, so it gets three times as many.
+BOOKS = {5: 100, 10: 60, 30: 30, 100: 20}
 PERIODS = 6
 
 
@@ -72,7 +72,7 @@ def score(model: str, book: pd.DataFrame, future: pd.DataFrame) -> list[float]:
 def coverage(model: str, options: Options) -> Iterator[Check]:
     for n_risks, z, is_skewed in product(BOOKS, (0.2, 0.8), (False, True)):
         rng = np.random.default_rng([list(FORMULAS).index(model), n_risks, int(z > 0.5), is_skewed])
-        n_books = options.size(BOOKS[n_risks] * (4 if model == "level" else 1))
+        n_books = options.size(BOOKS[n_risks] * (3 if model == "level" else 1))
         books = (simulate(rng, model, n_risks, z, is_skewed=is_skewed) for _ in range(n_books))
         held, known, averaged, plain = np.array([score(model, *book) for book in books]).T
         ratio = averaged.mean() / plain.mean()

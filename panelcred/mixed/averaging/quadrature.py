@@ -18,10 +18,10 @@ from scipy import optimize, special, stats
 from panelcred.core.arrays import Floats, Ints
 
 # Gauss-Hermite points along each axis, by dimension: to place the rule, and to integrate.
-_ORDERS = {2: (5, 9), 3: (4, 9), 4: (3, 5)}
+_ORDERS = {2: (5, 9), 3: (4, 7), 4: (3, 5)}
 _SOBOL_POINTS = 1024
 _STEP = 1e-3
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 1e-5  # a node's weight
 
 
 class Nodes(NamedTuple):
@@ -136,9 +136,7 @@ def _rule(size: int, *, is_final: bool) -> Nodes:
     if size in _ORDERS:
         axis, shares = special.roots_hermitenorm(_ORDERS[size][is_final])
         places = np.array(list(product(range(len(axis)), repeat=size)))
-        masses = (shares / shares.sum())[places].prod(axis=1)
-        points, masses = axis[places][masses > _NEGLIGIBLE], masses[masses > _NEGLIGIBLE]
-        weights = masses * np.exp((points**2).sum(axis=1) / 2)
+        points, weights = axis[places], (shares * np.exp(axis**2 / 2))[places].prod(axis=1)
     else:
         # Sobol's points, spread as Student's t for its longer tails.
         chances = stats.qmc.Sobol(size, scramble=False).random(_SOBOL_POINTS)
