@@ -298,11 +298,13 @@ def _boundary_note(fit: LinearFit) -> str:
     variances = pd.Series(np.diag(between), between.index)
     answer = "" if fit.method == "supplied" else " This is an estimate, not a failure of the fit."
     if not variances.any():
+        averaged = spelling.argument("method", "integrated")
+        remedy = f" {averaged} allows for that, and gives a Z above 0." * fit.has_posterior
         cause = "" if fit.method == "supplied" else f": {units} differ no more than noise explains"
         return (
             f"The between variance{by} is zero{cause}. Z is 0, and every {unit} gets "
             f"{_fallback(fit)} premium.{answer} rmse is then that premium's "
-            f"error alone, and is too small if the {units} do differ."
+            f"error alone, and is too small if the {units} do differ.{remedy}"
         )
     if not variances.all():
         return (
