@@ -8,6 +8,7 @@ import argparse
 import sys
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ WITHIN = {**dict.fromkeys(CLEAN, 1.0), "large claims": 1 + 2 * 64**2 / 640}
 
 def portfolio(rng: np.random.Generator, law: str, n_risks: int) -> pd.DataFrame:
     """Draw risks whose `mean` is gamma about 1. A row has about 6 units of weight."""
-    risk = np.repeat(np.arange(n_risks), PERIODS)
+    risk = np.repeat(np.arange(n_risks), PERIODS + 1)
     mean = rng.gamma(11.0, 1 / 11.0, n_risks)[risk]
     weight = 5 * rng.lognormal(0, 0.7, n_risks)[risk] * rng.uniform(0.8, 1.2, len(risk))
     if law == "normal":  # moved up, since Gisler and Reinhard's rule takes no negative row
@@ -37,31 +38,40 @@ def portfolio(rng: np.random.Generator, law: str, n_risks: int) -> pd.DataFrame:
     if law == "large claims":  # one row in a hundred, of 10 times a row's usual total on average
         y += rng.gamma(rng.poisson(weight / 640), 64.0) / weight
         mean = mean + 0.1
-    return pd.DataFrame({"risk": risk, "w": weight, "y": y, "mean": mean})
+    year = np.tile(np.arange(PERIODS + 1), n_risks)
+    return pd.DataFrame({"risk": risk, "year": year, "w": weight, "y": y, "mean": mean})
 
 
 def _model(**settings: Any) -> pc.BuhlmannStraub:
     return pc.BuhlmannStraub("y", risk="risk", weights="w", **settings)
 
 
+def _scores(data: pd.DataFrame, **settings: Any) -> list[float]:
+    """Return the premium's squared error, and how often intervals hold it and next year's row."""
+    fit, rows = _model(**settings).fit(data[data["year"] < PERIODS]), data[data["year"] == PERIODS]
+    mean, outcome = (fit.predict(rows, interval=0.9, outcome=flag) for flag in (False, True))
+    return [
+        np.average((mean["premium"] - rows["mean"]) ** 2, weights=rows["w"]),
+        rows["mean"].between(mean["lower"], mean["upper"]).mean(),
+        rows["y"].between(outcome["lower"], outcome["upper"]).mean(),
+    ]
+
+
 def simulated(method: str, options: Options) -> Iterator[Check]:
-    for law in WITHIN:
-        rng, figures = np.random.default_rng(1), []
-        for _ in range(options.size(200)):
-            data = portfolio(rng, law, 100)
-            rows = data.groupby("risk").tail(1)
-            figures.append([WITHIN[law] / rows["w"].mean()])
-            for robust in (False, True):
-                fit = _model(method=method, robust=robust).fit(data)
-                found = fit.predict(rows, interval=0.9)
-                error = np.average((found["premium"] - rows["mean"]) ** 2, weights=rows["w"])
-                figures[-1] += [error, rows["mean"].between(found["lower"], found["upper"]).mean()]
-        noise, plain, plain_held, robust, held = np.mean(figures, axis=0)
-        ratio, target = (robust + noise) / (plain + noise), 1.02 if law in CLEAN else 1
-        detail = f"{robust / plain:.3f} for the error in the premium alone"
-        yield Check(f"{method}, {law}: next year's error", ratio, "at most", target, detail)
-        detail = f"the plain fit's hold {plain_held:.3f}"
-        yield Check(f"{method}, {law}: 90% intervals hold", held, "at least", 0.86, detail)
+    for (law, within), n_risks in product(WITHIN.items(), (10, 100)):
+        rng = np.random.default_rng(1)
+        books = [portfolio(rng, law, n_risks) for _ in range(options.size(200))]
+        plain, robust = (
+            np.mean([_scores(data, method=method, robust=flag) for data in books], axis=0)
+            for flag in (False, True)
+        )
+        noise, name = within / pd.concat(books)["w"].mean(), f"{method}, {law}, {n_risks}"
+        ratio = (robust[0] + noise) / (plain[0] + noise)
+        detail = f"{robust[0] / plain[0]:.3f} for the error in the premium alone"
+        yield Check(f"{name}: error", ratio, "at most", 1.02 if law in CLEAN else 1, detail)
+        for at, what in [(1, "premium"), (2, "outcome")]:
+            detail = f"plain: {plain[at]:.3f}"
+            yield Check(f"{name}: 90% for the {what}", robust[at], "at least", 0.86, detail)
 
 
 def false_alarms(options: Options) -> Iterator[Check]:
@@ -69,7 +79,7 @@ def false_alarms(options: Options) -> Iterator[Check]:
         for n_risks in (5, 20, 100):
             rng, fired = np.random.default_rng(2), []
             for _ in range(options.size(300)):
-                notes = _model().fit(portfolio(rng, law, n_risks)).summary().notes
+                notes = _model().fit(portfolio(rng, law, n_risks).query("year > 0")).summary().notes
                 fired.append("dominant_row" in map(kind_of, notes))
             name = f"a row is said to dominate: {law}, {n_risks}"
             yield Check(name, float(np.mean(fired)), "at most", 0.05, "share of clean portfolios")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core import spelling
+from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.plotting import (
     BLUE,
@@ -36,6 +37,12 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 30
 _MOST_PANELS = 12
+_LIMITED: dict[str, Any] = {"marker": "x", "ls": "", "color": "#333333", "label": "after limiting"}
+
+
+def _excess_amounts(fit: LinearFit) -> Floats:
+    excess = fit.pricing.excess
+    return np.zeros(fit.portfolio.row_count.n_fitted) if excess is None else excess.amounts
 
 
 def _spread_over(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
@@ -122,7 +129,7 @@ def trend(fit: LinearFit, premiums: pd.DataFrame) -> Figure:
     if len(table) > _MOST_PANELS:
         table = table.sort_values("weight", ascending=False, kind="stable")
     table, part = _spread_over(table, _MOST_PANELS)
-    at = table["at"].to_numpy()
+    at, amounts = table["at"].to_numpy(), _excess_amounts(fit)
     lines: dict[str, tuple[list[Any], dict[str, Any]]] = {
         "collective": ([], {"color": GREY, "ls": "--"}),
         "own": ([], {"color": ORANGE}),
@@ -141,6 +148,9 @@ def trend(fit: LinearFit, premiums: pd.DataFrame) -> Figure:
         axes.scatter(
             observed_at[own], observations.response[own], areas, "#333333", alpha=0.5, lw=0
         )
+        if amounts.any():
+            cut = own & (amounts != 0)
+            axes.plot(observed_at[cut], (observations.response - amounts)[cut], **_LIMITED)
         for name, (values, style) in lines.items():
             axes.plot(periods, np.array(values)[:, place], label=name, lw=1.5, **style)
         premium, rmse = table[["premium", "rmse"]].iloc[place]
@@ -158,7 +168,7 @@ def trend(fit: LinearFit, premiums: pd.DataFrame) -> Figure:
         axes.remove()
     title_figure(figure, f"Trend by {unit_name(fit)}, ending in the premium ± rmse{part}")
     handles = panels[0].get_legend_handles_labels()
-    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*handles, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
@@ -171,12 +181,14 @@ def residuals(fit: LinearFit, table: pd.DataFrame) -> Figure:
     if portfolio.time is not None:
         against[portfolio.time] = portfolio.observations.rows[portfolio.time].to_numpy(dtype=float)
     standardised = table["standardised"].to_numpy()
-    named = notable_rows(table)
+    named, is_limited = notable_rows(table), _excess_amounts(fit) != 0
     figure, panels = new_figure(len(against), size=(2.6 + 3.0 * len(against), 3.8))
     for axes, (name, values) in zip(panels, against.items(), strict=True):
         axes.axhline(0, color=GREY, lw=1)
         axes.plot(values, standardised, "o", color=BLUE, ms=4, alpha=0.5, mew=0, rasterized=True)
         axes.plot(values[named], standardised[named], "o", color=ORANGE, ms=5)
+        if is_limited.any():
+            axes.plot(values[is_limited], standardised[is_limited], **_LIMITED)
         for row in named:
             point = values[row], standardised[row]
             axes.annotate(
@@ -188,6 +200,9 @@ def residuals(fit: LinearFit, table: pd.DataFrame) -> Figure:
             (whole_numbers if name == portfolio.time else plain_numbers)(axes.xaxis)
         label_axes(axes, "", name, "standardised residual" if axes is panels[0] else "")
     title_figure(figure, "Residuals, with the most influential or outlying rows named")
+    if is_limited.any():
+        handles = panels[0].get_legend_handles_labels()
+        figure.legend(*handles, loc="outside lower center", frameon=False)
     return figure
 
 

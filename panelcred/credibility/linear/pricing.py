@@ -173,6 +173,9 @@ class Pricing:
         if self.autocorrelation is not None and times is not None:
             fitted = self._priced_rows()
             rows = self.autocorrelation.given_earlier(rows, times, fitted, self.structure.rho)
+            if self.excess is not None:
+                lowered = self.excess.outcome_weights(self.structure.within, weights, rows.weights)
+                rows = replace(rows, weights=lowered)
         of_load = self.excess.load_variance if self.excess else 0.0
         return Forecast(self.predictor, rows, offset, of_load)
 

@@ -351,4 +351,5 @@ def _influence_note(fit: LinearFit, residuals: pd.DataFrame | None) -> list[str]
         for label, risk, standardised in rows[["risk", "standardised"]].itertuples(name=None)
     ]
     lead = "Most influential or outlying rows, with their standardised residuals"
+    lead += " after limiting" * (fit.pricing.excess is not None)
     return [f"{lead}: {', '.join(named)}."] if named else []

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from panelcred.core.arrays import Floats
+from panelcred.core.arrays import Floats, divide
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +22,15 @@ class Excess:
         How rows were limited, in a few words for the summary.
     observed, amounts, weights : ndarray
         Each fitted row's response; that less its limited value, so 0 for most; and its weight.
+    covariance : float
+        Of the excess with the limited row's error, for a unit of weight.
     """
 
     rule: str
     observed: Floats
     amounts: Floats
     weights: Floats
+    covariance: float = field(default=0.0, kw_only=True)
 
     @property
     def load(self) -> float:
@@ -43,7 +46,12 @@ class Excess:
     @property
     def row_variance(self) -> float:
         """What the excess adds to the variance of an outcome of unit weight."""
-        return float(np.mean(self.weights * (self.amounts - self.load) ** 2))
+        return float(np.mean(self.weights * (self.amounts - self.load) ** 2)) + 2 * self.covariance
+
+    def outcome_weights(self, within: float, weights: Floats, innovations: Floats) -> Floats:
+        """Lower the weights of AR(1) innovations, since the row before cannot predict an excess."""
+        share = self.row_variance / (within + self.row_variance)
+        return divide(weights * innovations, (1 - share) * weights + share * innovations, 0.0)
 
     def applied_to(self, response: Floats) -> Floats:
         """Limit the fitted rows' response, which may be net of an offset, and add the load."""

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import name_rows
@@ -57,7 +59,8 @@ def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) ->
     # A large claim strikes one period. Its AR(1) innovation would make the next look odd too.
     independent = replace(settings, errors="independent", rho=None)
     observed = groupings.portfolios[0].observations.response
-    limits = huber_limits(groupings.joined(rows), observed, lambda y: price(y, independent))
+    joined = groupings.joined(rows)
+    limits = huber_limits(joined, observed, lambda y: price(y, independent))
     rule, notes = f"{CUTOFF:g} standard deviations from the fitted value (Huber)", []
     if limits.n_claims < FEWEST_CLAIMS:
         rule = "none"
@@ -68,7 +71,7 @@ def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) ->
         notes.append(Note(text, kind="too_few_to_limit", setting="robust"))
     excess = Excess(rule, observed, limits.amounts, rows[0].weights)
     pricing = price(excess.applied_to(rows[0].y), settings)
-    return _finished(pricing, excess, notes, converged=limits.converged)
+    return _finished(pricing, joined, excess, notes, converged=limits.converged)
 
 
 def _by_gisler_reinhard(groupings: Groupings, rows: Rows, settings: Settings) -> Pricing:
@@ -102,11 +105,11 @@ def _by_gisler_reinhard(groupings: Groupings, rows: Rows, settings: Settings) ->
     pricing = price_rows(groupings, [replace(rows, y=excess.applied_to(rows.y))], how)
     likelihood = replace(pricing.structure.likelihood, known_scale=settings.within)
     pricing = replace(pricing, structure=replace(pricing.structure, likelihood=likelihood))
-    return _finished(pricing, excess, notes)
+    return _finished(pricing, rows, excess, notes)
 
 
 def _finished(
-    pricing: Pricing, excess: Excess, notes: Sequence[str], *, converged: bool = True
+    pricing: Pricing, rows: Rows, excess: Excess, notes: Sequence[str], *, converged: bool = True
 ) -> Pricing:
     structure = replace(
         pricing.structure,
@@ -114,4 +117,6 @@ def _finished(
         converged=pricing.structure.converged and converged,
         notes=[*pricing.structure.notes, *notes],
     )
-    return replace(pricing, structure=structure, excess=excess)
+    errors = excess.applied_to(rows.y) - pricing.predictor.mean(rows.x, rows.z, rows.groups)
+    covariance = max(float(np.mean(rows.weights * errors * excess.amounts)), 0.0)
+    return replace(pricing, structure=structure, excess=replace(excess, covariance=covariance))
