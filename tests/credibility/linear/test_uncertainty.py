@@ -147,6 +147,18 @@ def test_the_integrated_table_blends_to_the_premium_at_each_level():
     assert_allclose(fit.to_frame()["premium"], fit.predict()[::4])
 
 
+def test_what_ar1_errors_carry_is_averaged_too():
+    table = fitted(LEVEL, panel(), method="integrated", **AR1).to_frame()
+    assert_allclose(table.eval("z * own + (1 - z) * collective + carried"), table["premium"])
+
+
+def test_a_dask_fit_has_the_same_bounds_and_premiums():
+    data = panel()
+    parts = pytest.importorskip("dask.dataframe").from_pandas(data, npartitions=2)
+    one, other = (fitted(LEVEL, rows, method="integrated") for rows in (data, parts))
+    pd.testing.assert_frame_equal(*(fit.predict(NEW, interval=0.9) for fit in (one, other)))
+
+
 def test_an_integrated_trend_shows_compares_and_pickles():
     data = panel()
     fit = pc.Hachemeister("y", risk="risk", time="t", weights="w", method="integrated").fit(data)
@@ -176,16 +188,17 @@ def test_units_and_the_origin_of_time_do_not_move_the_bounds():
     assert_allclose(other[["lower", "upper"]], 1e-4 * bounds, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("formula", "spread"), [(LEVEL, 0.0), (TREND, 0.0), (TREND, 1.0)])
+@pytest.mark.parametrize(("formula", "spread"), [(CROSSED, 0.0), (TREND, 0.0)])
 def test_the_fewer_nodes_of_a_large_book_make_no_jump(formula, spread, monkeypatch):
-    data = panel(1000, spread)
+    data = panel(300, spread)
+    data["y"] += data["t"] % 2 * (formula == CROSSED)
     whole = fitted(formula, data).predict(NEW, interval=0.9)
     monkeypatch.setattr(posterior, "_MOST_BUILT", 0)
     fit = fitted(formula, data)
     few = fit.predict(NEW, interval=0.9)
     assert len(record_of(fit).posterior.nodes) <= posterior._FEWEST_NODES
     for end in ("lower", "upper"):
-        assert_allclose((few[end] - whole[end]) / (whole["upper"] - whole["lower"]), 0, atol=0.01)
+        assert_allclose((few[end] - whole[end]) / (whole["upper"] - whole["lower"]), 0, atol=0.005)
 
 
 def test_rows_in_runs_and_predictors_built_afresh_give_the_same_bounds(monkeypatch):

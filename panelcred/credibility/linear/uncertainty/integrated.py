@@ -96,7 +96,10 @@ class IntegratedPricing(Pricing):
             is_blended = share < 1 - 1e-6  # beyond which 1 - Z has lost its digits
             collective = divide(collective, 1 - share)
             columns["collective"] = np.where(is_blended, collective, columns["collective"])
-        return columns, self._averaged(forecast, lambda one: one.estimates(at, point)[1])
+        averaged = self._averaged(forecast, lambda one: one.estimates(at, point)[1])
+        if "carried" in columns:
+            columns["carried"] = columns["carried"] + averaged.premium - forecast.premium
+        return columns, averaged
 
     def of_rows(self, data: object, terms: Terms, *, needs_weights: bool) -> Forecast:
         """Forecast the rows of a table."""

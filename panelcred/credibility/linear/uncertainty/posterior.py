@@ -19,7 +19,7 @@ from panelcred.credibility.linear.pricing import Forecast, Pricing
 from panelcred.credibility.linear.settings import Settings
 from panelcred.mixed.averaging.mixture import lower_quantile
 from panelcred.mixed.averaging.prior import Prior
-from panelcred.mixed.averaging.quadrature import Nodes, posterior_nodes, thinned
+from panelcred.mixed.averaging.quadrature import posterior_nodes, thinned
 from panelcred.mixed.joint import JointLikelihood
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.reduction import Rows, reduce_rows
@@ -27,7 +27,7 @@ from panelcred.mixed.serial import HIGHEST_RHO, innovations
 
 # Limits, in numbers, on the predictors of all nodes together: to build, and to keep in memory.
 _MOST_BUILT, _MOST_KEPT = 4_000_000, 4_000_000
-_FEWEST_NODES, _MOST_NODES = 10, 400
+_FEWEST_NODES, _MOST_NODES = 35, 400
 # Limits on nodes times rows: to hold at once, and to work on at once.
 _MOST_HELD, _BATCH = 20_000_000, 50_000
 
@@ -188,13 +188,11 @@ def _integrate(pricing: Pricing, settings: Settings) -> Posterior:
     if has_rho and structure.rho is not None:
         share = (structure.rho - lowest) / (HIGHEST_RHO - lowest)
         start = np.append(special.ndtri(np.clip(share, 0.02, 0.98)), start)
-    points, weights = posterior_nodes(deviance, start)
-    # Premiums are smooth in Z and the correlations, even at a boundary, so their moments are kept.
-    uniform = Nodes(special.ndtr(points), weights)
+    found = posterior_nodes(deviance, start)
     most = np.clip(_MOST_BUILT // _predictor_size(pricing), _FEWEST_NODES, _MOST_NODES)
-    chosen, weights = thinned(uniform, int(most))
-    centre = node(special.ndtri(np.minimum(uniform.mean, 1 - 1e-16)))
-    return Posterior(pricing, settings, [node(point) for point in points[chosen]], weights, centre)
+    chosen, weights = thinned(found, int(most))
+    centre = node(special.ndtri(np.minimum(found.weights @ special.ndtr(found.points), 1 - 1e-16)))
+    return Posterior(pricing, settings, list(map(node, found.points[chosen])), weights, centre)
 
 
 def _likelihoods(
