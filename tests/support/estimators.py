@@ -84,6 +84,7 @@ _OTHERS = [
     Case(pc.Credibility("y ~ t + (1 | risk)", weights="w"), PANEL, "w"),
     Case(pc.Buhlmann("y", risk="risk"), PANEL, "risk"),
     Case(pc.BuhlmannStraub("y", **_BY_RISK, method="classical"), PANEL, "y"),
+    Case(pc.BuhlmannStraub("y", **_BY_RISK, method="integrated"), PANEL, "y"),
     Case(pc.Hachemeister("y", **_BY_RISK, time="t"), PANEL, "t"),
     Case(pc.Jewell("y", levels=["sector", "risk"], weights="w"), PANEL, "sector"),
     Case(

@@ -273,7 +273,7 @@ class CredibilityResult(HasCoefficients, Result):
         variances : {"estimated", "known"}, optional
             Whether the bounds allow for the error in the variances, or are the premium ± a normal
             quantile times ``rmse``. By default they allow for it after a likelihood fit. Moment
-            estimators and supplied variances have only ``"known"``.
+            estimators, supplied variances and drift have only ``"known"``.
 
         Returns
         -------
@@ -325,8 +325,9 @@ class CredibilityResult(HasCoefficients, Result):
             )
         if variances == "estimated" and not self._record.has_posterior:
             raise PanelcredError(
-                "This fit has no likelihood over which to average its variances. Leave "
-                f"{spelling.keyword('variances')} out, or estimate them with {reml}.",
+                "This fit's intervals take its variances as known. Leave "
+                f"{spelling.keyword('variances')} out, or estimate them with {reml} and no "
+                f"{spelling.keyword('drift')}.",
                 setting="variances",
             )
         return None if variances == "known" else self._record.posterior

@@ -118,7 +118,7 @@ def test_fits_without_a_likelihood_take_the_variances_as_known(settings):
     fit = fitted(LEVEL, panel(), **settings)
     assert fit.predict(NEW, interval=0.9).equals(fit.predict(NEW, interval=0.9, variances="known"))
     assert "as known. So do intervals" in " ".join(fit.summary().notes)
-    with pytest.raises(pc.PanelcredError, match="no likelihood"):
+    with pytest.raises(pc.PanelcredError, match="take its variances as known"):
         fit.predict(NEW, interval=0.9, variances="estimated")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -168,7 +168,7 @@ def _root(covariance: Floats) -> Floats:
     return units * symmetric_root(covariance / (units * units.T))
 
 
-def _average(parts: Iterable[list[Floats]], weights: Floats) -> list[Floats]:
+def _average(parts: Iterable[Sequence[Floats]], weights: Floats) -> list[Floats]:
     """Average each of some arrays over the nodes, holding one node's at a time."""
     totals: list[Floats] = []
     for arrays, weight in zip(parts, weights, strict=True):

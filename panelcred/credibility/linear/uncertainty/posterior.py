@@ -116,7 +116,8 @@ class Posterior:
         self, forecast: Callable[[Pricing], Forecast], *, outcome: bool
     ) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of some rows' true premiums or outcomes."""
-        means, variances = [np.zeros(0)], [np.zeros(0)]
+        means: list[Floats] = [np.zeros(0)]
+        variances = means.copy()
         for premiums, squares in self._batches(forecast, outcome=outcome):
             means.append(self.weights @ premiums)
             spread = (premiums - means[-1]) ** 2 + squares / (1 - 2 / self.degrees)
@@ -127,7 +128,8 @@ class Posterior:
         self, forecast: Callable[[Pricing], Forecast], interval: float, *, outcome: bool
     ) -> tuple[Floats, Floats]:
         """Return bounds for some rows' true premiums or outcomes, with equal tails beyond them."""
-        lower, upper, law = [np.zeros(0)], [np.zeros(0)], (self.degrees, (1 - interval) / 2)
+        lower: list[Floats] = [np.zeros(0)]
+        upper, law = lower.copy(), (self.degrees, (1 - interval) / 2)
         for premiums, squares in self._batches(forecast, outcome=outcome):
             scales = np.sqrt(squares)
             lower.append(lower_quantile(premiums, scales, self.weights, *law))
