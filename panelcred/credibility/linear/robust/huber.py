@@ -45,8 +45,8 @@ class Limits(NamedTuple):
 
 def huber_limits(rows: Rows, observed: Floats, price: Callable[[Floats], Pricing]) -> Limits:
     """Limit the rows and estimate the variances in turn. `price` fits any response."""
-    amounts, shares, roots = np.zeros(len(rows.y)), np.ones(len(rows.y)), np.sqrt(rows.weights)
-    step, change = 1.0, np.zeros(len(rows.y))
+    amounts, change = np.zeros_like(rows.y), np.zeros_like(rows.y)
+    shares, roots, step = np.ones_like(rows.y), np.sqrt(rows.weights), 1.0
     for _ in range(_MOST_FITS):
         structure = price(rows.y - amounts).structure
         errors = _predictor(structure, rows).mean_squared_error(rows.x, rows.z, rows.groups)
