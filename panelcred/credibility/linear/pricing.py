@@ -44,10 +44,8 @@ class Forecast:
     @property
     def rmse(self) -> Floats:
         """The premium's root mean squared error."""
-        return np.sqrt(
-            self.predictor.mean_squared_error(self.rows.x, self.rows.z, self.rows.groups)
-            + self.load_variance
-        )
+        squares = self.predictor.mean_squared_error(self.rows.x, self.rows.z, self.rows.groups)
+        return np.asarray(np.sqrt(squares + self.load_variance))
 
 
 @dataclass(frozen=True, eq=False)
