@@ -218,6 +218,12 @@ class CredibilityResult(HasCoefficients, Result):
         with the between covariance A (Bühlmann and Gisler, 2005).
         """
         check_choice("collective", collective, ["estimated", "known"])
+        if self._record.estimator.drift:
+            raise PanelcredError(
+                "A drifting risk has no fixed coefficients, and so no error matrix. Read its "
+                f"premium's rmse in to_frame(), or leave {spelling.keyword('drift')} out.",
+                setting="drift",
+            )
         if collective == "known" and self.method == "integrated":
             raise PanelcredError(
                 "An integrated fit's errors always include the collective's. Leave "

@@ -35,6 +35,7 @@ def test_with_a_known_collective_they_are_those_of_theorem_9(method):
     [
         {},
         {"robust": True},
+        {"method": "integrated"},
         {"collective": "volume"},
         {"method": "classical", "intercept": "barycentre"},
     ],
@@ -95,6 +96,12 @@ def test_a_risk_with_no_rows_has_the_between_covariance_and_the_error_of_the_col
     assert_allclose(np.diag(fit.error_matrices().loc[2] - between), fit.params_se**2)
     with pytest.raises(pc.PanelcredError, match="collective"):
         fit.error_matrices(collective="volume")
+
+
+def test_a_drifting_risk_has_none():
+    fit = pc.Credibility("severity ~ quarter + (1 | state)", time="quarter", drift=True).fit(STATES)
+    with pytest.raises(pc.PanelcredError, match="no error matrix"):
+        fit.error_matrices()
 
 
 def test_simulated_skewed_risks_err_by_that_much():

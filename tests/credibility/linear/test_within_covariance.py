@@ -59,7 +59,10 @@ def test_an_ar1_matrix_gives_the_ar1_fit(rho):
     )
     assert_allclose(supplied.to_frame(), serial.to_frame(), rtol=1e-6, atol=1e-9)
     assert_allclose(supplied.residuals(), serial.residuals(), rtol=1e-5, atol=1e-8)
-    assert_allclose(supplied.predict(), serial.predict(), rtol=1e-6)
+    bounds = [
+        fit.predict(interval=0.9)[["premium", "lower", "upper"]] for fit in (supplied, serial)
+    ]
+    assert_allclose(*bounds, rtol=1e-5)
 
 
 @pytest.mark.parametrize("method", ["classical", "swamy"])
