@@ -1,0 +1,128 @@
+"""The likelihood of levels that take random walks.
+
+The model is y = x'β + c(t) + b(t) + e, with Var(e) = σ² / w. Each group's b has a variance in the
+first period, and then independent steps. The common level c starts at zero and has steps too.
+The filter removes b from the response, from X and from a column for each of c's steps. Those
+steps are then solved with β in one small dense system, and σ² is profiled out.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from panelcred.core.arrays import Floats, Ints, divide, sum_by
+from panelcred.mixed.drift.kalman import Filter
+from panelcred.mixed.reduction import Rows
+
+
+class Ratios(NamedTuple):
+    """The variances over σ²: of b in the first period, and of b's and c's steps in unit time."""
+
+    start: float
+    own: float
+    common: float
+
+
+class Solution(NamedTuple):
+    """The deviance and σ², with c's steps and β, and the root of their covariance over σ²."""
+
+    deviance: float
+    scale: float
+    coefficients: Floats
+    root: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DriftLikelihood:
+    """Rows averaged by period and group.
+
+    Attributes
+    ----------
+    periods : ndarray (T,)
+        The distinct times, in order.
+    weights : ndarray (T, G + 1)
+        The last group has no data.
+    values : ndarray (T, G + 1, T + p)
+        The columns of c's steps, then X and y in the basis below.
+    within : ndarray (T + p, T + p)
+        The cross-products of the rows about those averages.
+    x_basis, least_squares : ndarray (p, p), (p,)
+        X times the first is orthonormal, and y is net of the second. Cross-products then lose
+        no digits to a distant origin.
+    constant : float
+        The part of the deviance that no variance moves.
+    degrees : int
+        The number of rows, less p for REML.
+    """
+
+    periods: Floats
+    weights: Floats
+    values: Floats
+    within: Floats
+    x_basis: Floats
+    least_squares: Floats
+    constant: float
+    degrees: int
+    reml: bool
+
+    @classmethod
+    def of(cls, rows: Rows, times: Floats, *, reml: bool) -> DriftLikelihood:
+        """Average the rows, which may be any number to a group and period."""
+        periods, places = np.unique(times, return_inverse=True)
+        (n_rows, p), shape = rows.x.shape, (len(periods), int(rows.groups.max()) + 2)
+        roots = np.sqrt(rows.weights)[:, None]
+        triangle = np.linalg.qr(roots * np.column_stack([rows.x, rows.y]), mode="r")
+        x_basis = np.linalg.inv(triangle[:p, :p])
+        least_squares = x_basis @ triangle[:p, p]
+        xy = np.column_stack([rows.x @ x_basis, rows.y - rows.x @ least_squares])
+
+        cells: Ints = places * shape[1] + rows.groups
+        weights = sum_by(cells, rows.weights, shape[0] * shape[1])
+        sums = [sum_by(cells, rows.weights * column, len(weights)) for column in xy.T]
+        means = divide(np.column_stack(sums), weights[:, None], 0.0)
+        values = np.empty((*shape, len(periods) + p))
+        values[..., : -p - 1] = steps_taken(periods, periods)[:, None]
+        values[..., -p - 1 :] = means.reshape(*shape, -1)
+        within, about = np.zeros((values.shape[2],) * 2), roots * (xy - means[cells])
+        within[-p - 1 :, -p - 1 :] = about.T @ about
+
+        constant = -np.log(rows.weights).sum() - 2 * reml * np.linalg.slogdet(x_basis)[1]
+        averaged = periods, weights.reshape(shape), values, within
+        return cls(*averaged, x_basis, least_squares, float(constant), n_rows - p * reml, reml)
+
+    def filter(self, ratios: Ratios) -> Filter:
+        """Return the filter of the groups' own levels."""
+        return Filter.of(self.weights, ratios.start, ratios.own * np.diff(self.periods))
+
+    def solve(self, ratios: Ratios) -> Solution:
+        """Profile out β and σ²."""
+        own, gaps, p = self.filter(ratios), np.diff(self.periods), len(self.x_basis)
+        units = np.r_[np.sqrt(ratios.common * gaps), np.ones(p + 1)]
+        products = (own.cross_products(self.values) + self.within) * np.outer(units, units)
+        products[range(len(gaps)), range(len(gaps))] += 1
+        lower = np.linalg.cholesky(products)
+        pivots = lower.diagonal()
+        scale = pivots[-1] ** 2 / self.degrees
+        determinant = 2 * np.log(pivots[: len(gaps) + p * self.reml]).sum() + own.log_determinant
+        deviance = self.constant + determinant + self.degrees * (1 + np.log(2 * np.pi * scale))
+        root = units[:-1, None] * np.linalg.inv(lower[:-1, :-1]).T
+        return Solution(float(deviance), float(scale), root @ lower[-1, :-1], root)
+
+    def deviance(self, ratios: Ratios) -> float:
+        """Return -2 times the log-likelihood."""
+        return self.solve(ratios).deviance
+
+    @property
+    def units(self) -> Floats:
+        """The ratios at which each variance is as large as the noise that hides it."""
+        span, totals = self.periods[-1] - self.periods[0], self.weights.sum(axis=0)[:-1]
+        group = np.median(totals)
+        return np.array([1 / group, 1 / (group * span), 1 / (totals.sum() * span)])
+
+
+def steps_taken(periods: Floats, times: Floats) -> Floats:
+    """Return the share of each step between periods that lies before each time."""
+    return np.clip((times[:, None] - periods[:-1]) / np.diff(periods), 0.0, 1.0)

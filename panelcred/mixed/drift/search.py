@@ -1,0 +1,80 @@
+"""Finds the variances of the walks, with normal or Student's t errors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from panelcred.core.arrays import Floats
+from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
+from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.reduction import Rows
+
+# The search runs over log(1 + ratio / unit), which reaches zero and spans many scales.
+CEILING = 18.0
+_STARTS = (0.5, 3.0, 7.0)
+_CLIMBS = 3
+_FLAT_SLOPE = 1e-2
+_T_DEGREES = 4.0
+_MOST_ROUNDS = 300
+_SETTLED_WEIGHTS = 1e-4
+
+
+class Optimum(NamedTuple):
+    """The best ratios, and whether the search settled."""
+
+    ratios: Ratios
+    converged: bool
+
+
+def ratios_at(likelihood: DriftLikelihood, point: Floats) -> Ratios:
+    """Turn a point of the search into ratios."""
+    return Ratios(*(likelihood.units * np.expm1(point)).tolist())
+
+
+def point_of(likelihood: DriftLikelihood, ratios: Ratios) -> Floats:
+    """Turn ratios into a point of the search."""
+    return np.asarray(np.log1p(np.array(ratios) / likelihood.units))
+
+
+def maximise(likelihood: DriftLikelihood, start: Ratios | None = None) -> Optimum:
+    """Climb from `start`, or else from the best points of a coarse grid."""
+    units = likelihood.units
+
+    def deviance(point: Floats) -> float:
+        return likelihood.deviance(Ratios(*(units * np.expm1(point))))
+
+    if start is None:
+        points = sorted(map(np.array, product(_STARTS, repeat=3)), key=deviance)[:_CLIMBS]
+    else:
+        points = [point_of(likelihood, start).clip(0, CEILING)]
+    options = {"ftol": 1e-13, "gtol": 1e-4}
+    climbs = [
+        optimize.minimize(
+            deviance, point, method="L-BFGS-B", jac="3-point", bounds=[(0, CEILING)] * 3,
+            options=options,
+        )
+        for point in points
+    ]
+    best = min(climbs, key=lambda climb: climb.fun)
+    slope = np.abs((best.x - best.jac).clip(0, CEILING) - best.x).max()
+    is_flat = slope < _FLAT_SLOPE * max(1.0, np.sqrt(likelihood.degrees / 1000))
+    return Optimum(ratios_at(likelihood, best.x), bool(is_flat))
+
+
+def maximise_with_t_errors(rows: Rows, times: Floats, *, reml: bool):
+    shares = np.ones(len(times)); ratios=None
+    for k in range(_MOST_ROUNDS):
+        likelihood = DriftLikelihood.of(replace(rows, weights=rows.weights * shares), times, reml=reml)
+        ratios, converged = maximise(likelihood, ratios)
+        predictor = DriftPredictor.of(likelihood, ratios)
+        mean, error = predictor.predict(rows.x, rows.groups, times)
+        squares = rows.weights * ((rows.y - mean) ** 2 + error) / predictor.solution.scale
+        new = (_T_DEGREES + 1) / (_T_DEGREES + squares)
+        if np.abs(new/shares-1).max() < _SETTLED_WEIGHTS: break
+        shares=new
+    return predictor, shares, k
