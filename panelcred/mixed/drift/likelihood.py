@@ -1,7 +1,9 @@
 """The likelihood of levels that take random walks.
 
-The model is y = x'β + c(t) + b(t) + e, with Var(e) = σ² / w. Each group's b has a variance in the
-first period, and then independent steps. The common level c starts at zero and has steps too.
+The model is y = x'β + c(t) + m(t) (b(t) + e), with Var(e) = σ² / w. Each group's b has a variance
+in the first period, and then independent steps. The common level c starts at zero and has steps
+too. The sizes m are given.
+
 The filter removes b from the response, from X and from a column for each of c's steps. Those
 steps are then solved with β in one small dense system, and σ² is profiled out.
 """
@@ -41,12 +43,12 @@ class DriftLikelihood:
 
     Attributes
     ----------
-    periods : ndarray (T,)
-        The distinct times, in order.
+    periods, sizes : ndarray (T,)
+        The distinct times, in order, and m at each.
     weights : ndarray (T, G + 1)
         The last group has no data.
     values : ndarray (T, G + 1, T + p)
-        The columns of c's steps, then X and y in the basis below.
+        The columns of c's steps, then X and y in the basis below, all over m.
     within : ndarray (T + p, T + p)
         The cross-products of the rows about those averages.
     x_basis, least_squares : ndarray (p, p), (p,)
@@ -59,6 +61,7 @@ class DriftLikelihood:
     """
 
     periods: Floats
+    sizes: Floats
     weights: Floats
     values: Floats
     within: Floats
@@ -69,28 +72,28 @@ class DriftLikelihood:
     reml: bool
 
     @classmethod
-    def of(cls, rows: Rows, times: Floats, *, reml: bool) -> DriftLikelihood:
+    def of(cls, rows: Rows, times: Floats, sizes: Floats, *, reml: bool) -> DriftLikelihood:
         """Average the rows, which may be any number to a group and period."""
         periods, places = np.unique(times, return_inverse=True)
         (n_rows, p), shape = rows.x.shape, (len(periods), int(rows.groups.max()) + 2)
-        roots = np.sqrt(rows.weights)[:, None]
-        triangle = np.linalg.qr(roots * np.column_stack([rows.x, rows.y]), mode="r")
+        roots, size = np.sqrt(rows.weights)[:, None], sizes[places, None]
+        triangle = np.linalg.qr(roots / size * np.column_stack([rows.x, rows.y]), mode="r")
         x_basis = np.linalg.inv(triangle[:p, :p])
         least_squares = x_basis @ triangle[:p, p]
-        xy = np.column_stack([rows.x @ x_basis, rows.y - rows.x @ least_squares])
+        xy = np.column_stack([rows.x @ x_basis, rows.y - rows.x @ least_squares]) / size
 
         cells: Ints = places * shape[1] + rows.groups
         weights = sum_by(cells, rows.weights, shape[0] * shape[1])
         sums = [sum_by(cells, rows.weights * column, len(weights)) for column in xy.T]
         means = divide(np.column_stack(sums), weights[:, None], 0.0)
         values = np.empty((*shape, len(periods) + p))
-        values[..., : -p - 1] = steps_taken(periods, periods)[:, None]
+        values[..., : -p - 1] = (steps_taken(periods, periods) / sizes[:, None])[:, None]
         values[..., -p - 1 :] = means.reshape(*shape, -1)
         within, about = np.zeros((values.shape[2],) * 2), roots * (xy - means[cells])
         within[-p - 1 :, -p - 1 :] = about.T @ about
 
-        constant = -np.log(rows.weights).sum() - 2 * reml * np.linalg.slogdet(x_basis)[1]
-        averaged = periods, weights.reshape(shape), values, within
+        constant = 2 * np.log(size / roots).sum() - 2 * reml * np.linalg.slogdet(x_basis)[1]
+        averaged = periods, sizes, weights.reshape(shape), values, within
         return cls(*averaged, x_basis, least_squares, float(constant), n_rows - p * reml, reml)
 
     def filter(self, ratios: Ratios) -> Filter:

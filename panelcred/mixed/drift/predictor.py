@@ -13,7 +13,7 @@ from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios, Solution, 
 
 @dataclass(frozen=True, eq=False)
 class DriftPredictor:
-    """Predicts x'β + c(t) + b(t). Group -1 has no data.
+    """Predicts x'β + c(t) + m(t) b(t). Group -1 has no data.
 
     Attributes
     ----------
@@ -52,8 +52,12 @@ class DriftPredictor:
         steps = self.solution.coefficients[: len(self.levels) - 1]
         return np.interp(times, self.likelihood.periods, np.r_[0.0, steps.cumsum()])
 
+    def sizes(self, times: Floats) -> Floats:
+        """Return m, which stays level outside the periods."""
+        return np.interp(times, self.likelihood.periods, self.likelihood.sizes)
+
     def departures(self) -> Floats:
-        """Return each period's and group's mean less x'β + c."""
+        """Return each period's and group's mean less x'β + c, over m."""
         return self.likelihood.values @ np.r_[-self.solution.coefficients, 1.0]
 
     def predict(self, x: Floats, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
@@ -64,6 +68,8 @@ class DriftPredictor:
         gap, since = periods[later] - periods[later - 1], inside - periods[later - 1]
         share = (since / gap)[:, None]
         levels = (1 - share) * self.levels[later - 1, groups] + share * self.levels[later, groups]
+        sizes = self.sizes(times)
+        levels *= sizes[:, None]
         design = np.column_stack([steps_taken(periods, times), x @ self.likelihood.x_basis])
         design -= levels[:, :-1]
         mean = x @ self.likelihood.least_squares + design @ self.solution.coefficients
@@ -73,7 +79,8 @@ class DriftPredictor:
         predicted = self.filter.predicted[later, groups]
         learnt = predicted - self.variances[later, groups]
         own = np.maximum(filtered - divide(filtered, predicted, 0.0) ** 2 * learnt, 0)
-        unseen = ratios.common * since * (1 - since / gap)
-        unseen += (ratios.own + ratios.common) * np.abs(times - inside)
+        outside = np.abs(times - inside)
+        own = sizes**2 * (own + ratios.own * outside)
+        unseen = ratios.common * (since * (1 - since / gap) + outside)
         estimated = ((design @ self.solution.root) ** 2).sum(axis=1)
         return mean + levels[:, -1], self.solution.scale * (own + unseen + estimated)
