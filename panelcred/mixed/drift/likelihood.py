@@ -1,8 +1,8 @@
 """The likelihood of levels that take random walks.
 
 The model is y = x'β + c(t) + m(t) (b(t) + e), with Var(e) = σ² / w. Each group's b has a variance
-in the first period, and then independent steps. The common level c starts at zero and has steps
-too. The sizes m are given.
+in the first period, and then independent steps. The common level c has steps too, and is zero in
+the last period. The sizes m are given, and the last is one.
 
 The filter removes b from the response, from X and from a column for each of c's steps. Those
 steps are then solved with β in one small dense system, and σ² is profiled out.
@@ -87,7 +87,7 @@ class DriftLikelihood:
         sums = [sum_by(cells, rows.weights * column, len(weights)) for column in xy.T]
         means = divide(np.column_stack(sums), weights[:, None], 0.0)
         values = np.empty((*shape, len(periods) + p))
-        values[..., : -p - 1] = (steps_taken(periods, periods) / sizes[:, None])[:, None]
+        values[..., : -p - 1] = (step_columns(periods, periods) / sizes[:, None])[:, None]
         values[..., -p - 1 :] = means.reshape(*shape, -1)
         within, about = np.zeros((values.shape[2],) * 2), roots * (xy - means[cells])
         within[-p - 1 :, -p - 1 :] = about.T @ about
@@ -126,6 +126,6 @@ class DriftLikelihood:
         return np.array([1 / group, 1 / (group * span), 1 / (totals.sum() * span)])
 
 
-def steps_taken(periods: Floats, times: Floats) -> Floats:
-    """Return the share of each step between periods that lies before each time."""
-    return np.clip((times[:, None] - periods[:-1]) / np.diff(periods), 0.0, 1.0)
+def step_columns(periods: Floats, times: Floats) -> Floats:
+    """Return the share of each step between periods that leads back from the last to each time."""
+    return np.clip((periods[1:] - times[:, None]) / np.diff(periods), 0.0, 1.0)

@@ -8,7 +8,8 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.mixed.drift.kalman import Filter
-from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios, Solution, steps_taken
+from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios, Solution, step_columns
+from panelcred.mixed.predictor import Predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,52 +36,77 @@ class DriftPredictor:
         smoothed = own.smooth(likelihood.values)
         return cls(likelihood, ratios, likelihood.solve(ratios), own, *smoothed)
 
-    @property
-    def fixed(self) -> Floats:
-        """β."""
-        own = self.solution.coefficients[len(self.levels) - 1 :]
-        return self.likelihood.least_squares + self.likelihood.x_basis @ own
-
-    @property
-    def fixed_root(self) -> Floats:
-        """A root of β's covariance."""
-        own = self.likelihood.x_basis @ self.solution.root[len(self.levels) - 1 :]
-        return np.asarray(np.sqrt(self.solution.scale) * np.linalg.qr(own.T, mode="r").T)
-
-    def common_level(self, times: Floats) -> Floats:
-        """Predict c."""
-        steps = self.solution.coefficients[: len(self.levels) - 1]
-        return np.interp(times, self.likelihood.periods, np.r_[0.0, steps.cumsum()])
-
     def sizes(self, times: Floats) -> Floats:
         """Return m, which stays level outside the periods."""
         return np.interp(times, self.likelihood.periods, self.likelihood.sizes)
 
-    def departures(self) -> Floats:
-        """Return each period's and group's mean less x'β + c, over m."""
-        return self.likelihood.values @ np.r_[-self.solution.coefficients, 1.0]
+    def common(self, x: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """Return the prediction of x'β + c(t), and the variance of its estimated part."""
+        design = np.column_stack(
+            [step_columns(self.likelihood.periods, times), x @ self.likelihood.x_basis]
+        )
+        return self._estimate(x, design)
 
     def predict(self, x: Floats, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
         """Return each row's prediction and its mean squared error, with that of β and c."""
-        periods, ratios = self.likelihood.periods, self.ratios
-        inside = np.clip(times, periods[0], periods[-1])
-        later = np.searchsorted(periods, inside).clip(1)
-        gap, since = periods[later] - periods[later - 1], inside - periods[later - 1]
-        share = (since / gap)[:, None]
-        levels = (1 - share) * self.levels[later - 1, groups] + share * self.levels[later, groups]
-        sizes = self.sizes(times)
-        levels *= sizes[:, None]
-        design = np.column_stack([steps_taken(periods, times), x @ self.likelihood.x_basis])
-        design -= levels[:, :-1]
-        mean = x @ self.likelihood.least_squares + design @ self.solution.coefficients
+        periods, ratios, sizes = self.likelihood.periods, self.ratios, self.sizes(times)
+        levels = sizes[:, None] * self._interpolate(self.levels, groups, times)
+        design = np.column_stack([step_columns(periods, times), x @ self.likelihood.x_basis])
+        mean, estimated = self._estimate(x, design - levels[:, :-1])
 
         # One more step of the smoother, back from the next period to a time with no data.
+        later, since, gap = self._locate(times)
         filtered = self.filter.filtered[later - 1, groups] + ratios.own * since
         predicted = self.filter.predicted[later, groups]
         learnt = predicted - self.variances[later, groups]
         own = np.maximum(filtered - divide(filtered, predicted, 0.0) ** 2 * learnt, 0)
-        outside = np.abs(times - inside)
-        own = sizes**2 * (own + ratios.own * outside)
-        unseen = ratios.common * (since * (1 - since / gap) + outside)
-        estimated = ((design @ self.solution.root) ** 2).sum(axis=1)
-        return mean + levels[:, -1], self.solution.scale * (own + unseen + estimated)
+        outside = np.abs(times - np.clip(times, periods[0], periods[-1]))
+        unseen = sizes**2 * (own + ratios.own * outside)
+        unseen += ratios.common * (since * (1 - since / gap) + outside)
+        return mean + levels[:, -1], self.solution.scale * unseen + estimated
+
+    def own_and_gain(self, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
+        """Split m b into a weighted mean of the group's departures, and the sum of the weights."""
+        weights = self.likelihood.weights
+        departures = self.likelihood.values @ np.r_[-self.solution.coefficients, 1.0]
+        smoothed = self.filter.smooth(np.stack([departures, np.ones_like(departures)], axis=2))[0]
+        effects, gains = self._interpolate(smoothed, groups, times).T
+        plain = divide((weights * departures).sum(axis=0), weights.sum(axis=0))[groups]
+        return self.sizes(times) * np.where(gains > 0, divide(effects, gains), plain), gains
+
+    def last_period(self) -> Predictor:
+        """Return the same predictor for the last period alone, where c is zero and m is one."""
+        likelihood, solution, levels = self.likelihood, self.solution, self.levels[-1]
+        k, sigma = len(likelihood.periods) - 1, np.sqrt(solution.scale)
+        groups = np.arange(len(levels))
+        own, gain = self.own_and_gain(groups, np.full(len(groups), likelihood.periods[-1]))
+        fixed_root = likelihood.x_basis @ solution.root[k:, k:]
+        # The root is upper triangular, so its first k columns are the error apart from β's.
+        errors = levels[:, :-1] @ solution.root
+        apart = self.variances[-1] + (errors[:, :k] ** 2).sum(axis=1)
+        return Predictor(
+            fixed=likelihood.least_squares + likelihood.x_basis @ solution.coefficients[k:],
+            fixed_root=sigma * fixed_root,
+            between_root=sigma * np.sqrt(self.filter.predicted[-1:, -1:]),
+            effects=(levels @ np.r_[-solution.coefficients, 1.0])[None],
+            own_effects=own[None],
+            gain=gain[None, None],
+            coupling=np.linalg.solve(fixed_root.T, errors[:, k:].T)[None],
+            error_root=sigma * np.sqrt(apart)[None, None],
+        )
+
+    def _estimate(self, x: Floats, design: Floats) -> tuple[Floats, Floats]:
+        mean = x @ self.likelihood.least_squares + design @ self.solution.coefficients
+        return mean, self.solution.scale * ((design @ self.solution.root) ** 2).sum(axis=1)
+
+    def _locate(self, times: Floats) -> tuple[Ints, Floats, Floats]:
+        """Return the period that ends each time's step, the time into that step, and its length."""
+        periods = self.likelihood.periods
+        inside = np.clip(times, periods[0], periods[-1])
+        later = np.searchsorted(periods, inside).clip(1)
+        return later, inside - periods[later - 1], periods[later] - periods[later - 1]
+
+    def _interpolate(self, levels: Floats, groups: Ints, times: Floats) -> Floats:
+        later, since, gap = self._locate(times)
+        share = (since / gap)[:, None]
+        return np.asarray((1 - share) * levels[later - 1, groups] + share * levels[later, groups])

@@ -1,0 +1,1 @@
+"""Premiums that follow a changing risk."""

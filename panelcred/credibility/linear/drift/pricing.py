@@ -1,0 +1,159 @@
+"""Premiums, residuals and the weights of past periods, for risks whose levels drift."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcred.core.arrays import Floats
+from panelcred.core.columns import as_numbers
+from panelcred.credibility.linear.drift.report import report_parts
+from panelcred.credibility.linear.groupings import Terms
+from panelcred.credibility.linear.pricing import (
+    Forecast,
+    Pricing,
+    ReportParts,
+    read_times,
+    residual_columns,
+)
+from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.reduction import Rows
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DriftForecast(Forecast):
+    """Rows to predict at `times`. `offset` includes any excess load, which has `load_variance`."""
+
+    walks: DriftPredictor
+    times: Floats
+    load_variance: Floats
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self.walks.predict(self.rows.x, self.rows.groups, self.times)
+
+    @property
+    def premium(self) -> Floats:
+        """The best linear prediction."""
+        return self._moments[0] + self.offset
+
+    @property
+    def rmse(self) -> Floats:
+        """The premium's root mean squared error, which grows with the time since the data."""
+        return np.sqrt(self._moments[1] + self.load_variance)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DriftPricing(Pricing):
+    """A model with drift. `predictor` and `structure` describe its last period.
+
+    Attributes
+    ----------
+    walks : DriftPredictor
+        Predicts any period, before the excess load.
+    multipliers : ndarray
+        What t errors multiplied each fitted row's weight by.
+    is_proportional : bool
+        Whether a risk's departures from the collective scale with the collective.
+    """
+
+    walks: DriftPredictor
+    multipliers: Floats
+    is_proportional: bool
+
+    @property
+    def time(self) -> str:
+        """The column that counts periods."""
+        return str(self.groupings.portfolios[0].time)
+
+    def drift_variance(self) -> pd.Series:
+        """Return the variance that a risk's level and the collective gain in a unit of time."""
+        ratios = [self.walks.ratios.own, self.walks.ratios.common]
+        return self.walks.solution.scale * pd.Series(ratios, ["risk", "collective"], name="drift")
+
+    def period_weights(self) -> pd.DataFrame:
+        """Return the weight of each past period in each risk's premium."""
+        portfolio, periods = self.groupings.portfolios[0], self.walks.likelihood.periods
+        is_whole = (periods % 1 == 0).all() and np.abs(periods).max() < 2**53
+        columns = pd.Index(periods.astype(np.int64) if is_whole else periods, name=self.time)
+        weights = self.walks.filter.period_weights().T[portfolio.risk_groups]
+        return pd.DataFrame(weights, portfolio.risks.copy(), columns)
+
+    def report_parts(self) -> ReportParts:
+        """Return the drift variances, the weights of past periods, and what they assume."""
+        return report_parts(
+            self.groupings.portfolios[0],
+            self.walks,
+            self.period_weights(),
+            is_proportional=self.is_proportional,
+            is_robust=self.excess is not None,
+        )
+
+    def lines(self, at: int, point: Mapping[str, Any]) -> tuple[dict[str, Floats], Terms]:
+        """Return each risk's own, collective and credible means and Z, and its design row."""
+        portfolio, times = self.groupings.portfolios[0], self._times_at(point)
+        terms = Terms(*portfolio.risk_matrices(point), portfolio.risk_groups)
+        collective = self.walks.common(terms.x, times)[0] + portfolio.risk_offsets(point)
+        collective += self._load(times)[0]
+        departure, z = self.walks.own_and_gain(terms.groups, times)
+        own = collective + departure
+        columns = {
+            "own": np.where(np.abs(own) < 1e-12 * np.abs(collective), 0.0, own),
+            "collective": collective,
+            "z": z,
+            "credible": collective + z * np.nan_to_num(departure),
+        }
+        return columns, terms
+
+    def estimates(self, at: int, point: Mapping[str, Any]) -> tuple[dict[str, Floats], Forecast]:
+        """Return the premium table's other columns, and each risk's forecast."""
+        columns, terms = self.lines(at, point)
+        del columns["credible"]
+        offset = self.groupings.portfolios[0].risk_offsets(point)
+        return columns, self._forecast(terms, offset, self._times_at(point))
+
+    def residuals(self) -> dict[str, Floats]:
+        """Return each fitted row's fitted value, residual, leverage and influence."""
+        rows, observations = self.fitted_rows(), self.groupings.portfolios[0].observations
+        times = as_numbers(observations.rows[self.time])
+        mean, error = self.walks.predict(rows.x, rows.groups, times)
+        precision = rows.weights / (self.walks.solution.scale * self.walks.sizes(times) ** 2)
+        leverage = self.multipliers * precision * error
+        residuals = rows.y - mean - self._load(times)[0]
+        return residual_columns(
+            observations.response, residuals, rows.y - mean, precision, leverage
+        )
+
+    def _time_column(self) -> str:
+        return self.time
+
+    def _times_at(self, point: Mapping[str, Any]) -> Floats:
+        time = read_times(pd.Series([point[self.time]], name=self.time))
+        return np.repeat(time, len(self.groupings.portfolios[0].risks))
+
+    def _load(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the excess load at some times, and its variance."""
+        sizes = self.walks.sizes(times)
+        if self.excess is None:
+            return 0 * sizes, 0 * sizes
+        return self.excess.load * sizes, self.excess.load_variance * sizes**2
+
+    def _forecast(
+        self,
+        terms: Terms,
+        offset: Floats | float,
+        times: Floats | None = None,
+        weights: Floats | None = None,
+    ) -> Forecast:
+        assert times is not None
+        weights = (np.nan if weights is None else weights) / self.walks.sizes(times) ** 2
+        rows = Rows(np.zeros(len(times)), terms.x, terms.z, weights, terms.groups)
+        load, variance = self._load(times)
+        return DriftForecast(
+            self.predictor, rows, offset + load, walks=self.walks, times=times, load_variance=variance
+        )

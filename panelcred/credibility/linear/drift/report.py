@@ -1,0 +1,104 @@
+"""What drift adds to the summary and the plots."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelcred.core import spelling
+from panelcred.core.errors import show
+from panelcred.core.formatting import format_number
+from panelcred.core.notes import Note
+from panelcred.core.plotting import COLOURS, label_axes, literal, new_figure, whole_numbers
+from panelcred.credibility.linear.portfolio import Portfolio
+from panelcred.credibility.linear.pricing import ReportParts
+from panelcred.credibility.linear.time_column import is_grid
+from panelcred.mixed.drift.predictor import DriftPredictor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def report_parts(
+    portfolio: Portfolio,
+    walks: DriftPredictor,
+    weights: pd.DataFrame,
+    *,
+    is_proportional: bool,
+    is_robust: bool,
+) -> ReportParts:
+    """Report the drift variances and the weights of past periods."""
+    time, last, scale = portfolio.time, f"{weights.columns[-1]:.10g}", walks.solution.scale
+    facts = {
+        f"Drift variance of {whose}": f"{format_number(scale * ratio)} per unit of {time}"
+        for whose, ratio in [("a risk", walks.ratios.own), ("the collective", walks.ratios.common)]
+    }
+    if is_robust:
+        facts["Squared scale of t errors"] = format_number(scale)
+    typical = typical_risks(portfolio, weights)
+    table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
+    how = "in proportion to the collective"
+    if not is_proportional:
+        how = "in the response's units, since the collective is not clearly above zero throughout"
+    text = (
+        f"Each risk's level and the collective take random walks, and risks depart from it {how}. "
+        f"The collective's coefficients and the variances are those of {time} {last}. own weights "
+        "a risk's periods as the premium does, and brings them to the collective's present level."
+    )
+    tables = {"Weight of each past period": table.rename_axis(time)}
+    return ReportParts(facts, tables, [Note(text, kind="drift", setting="drift")])
+
+
+def cautions(time: str, walks: DriftPredictor) -> list[str]:
+    """List what a reader must know about this fit in particular."""
+    notes: list[str] = []
+    if walks.ratios.own == 0:
+        text = (
+            "The drift variance of a risk is zero: risks move no more than noise explains, so old "
+            "periods count as much as recent ones. This is an estimate, not a failure of the fit."
+        )
+        notes.append(Note(text, kind="no_drift", setting="drift"))
+    is_seen = walks.likelihood.weights > 0
+    if np.median(walks.filter.gains[is_seen]) > 0.99:
+        text = (
+            "Nearly all movement is read as drift and none as noise, so a premium is little more "
+            "than the risk's last value. Check that the response is not a running total or "
+            "average. If risks have steady trends, fit those instead."
+        )
+        notes.append(Note(text, kind="no_noise", setting="drift"))
+    if not is_grid(periods := walks.likelihood.periods):
+        gaps = np.diff(periods)
+        text = (
+            f"The values of {show(time)} are from {gaps.min():g} to {gaps.max():g} apart, and "
+            "drift grows with that distance. If they are codes such as 202412, give "
+            f"{spelling.keyword('time')} a count such as 12 * year + month."
+        )
+        notes.append(Note(text, kind="uneven_periods", setting="time"))
+    return notes
+
+
+def typical_risks(portfolio: Portfolio, weights: pd.DataFrame) -> pd.DataFrame:
+    """Pick the heaviest, median and lightest risk of those seen latest, with a column for each."""
+    table, totals = weights[portfolio.risk_groups >= 0], portfolio.group_weights
+    times = portfolio.observations.rows[str(portfolio.time)].to_numpy(dtype=float)
+    current = np.unique(portfolio.row_groups[times == times.max()])
+    ranked = current[np.argsort(-totals[current], kind="stable")]
+    chosen = {ranked[len(ranked) // 2]: "median", ranked[-1]: "lightest", ranked[0]: "heaviest"}
+    places = [place for place in ranked if place in chosen]
+    names = [f"{chosen[place]}: {table.index[place]}" for place in places]
+    return table.iloc[places].set_axis(names).T
+
+
+def plot_period_weights(portfolio: Portfolio, weights: pd.DataFrame) -> Figure:
+    """Draw the weight of each past period, for a heavy, a middling and a light risk."""
+    figure, (axes,) = new_figure()
+    for colour, (name, own) in zip(COLOURS, typical_risks(portfolio, weights).items(), strict=False):
+        label = literal(f"{name} (Z = {own.sum():.2f})")
+        axes.plot(own.index, own.to_numpy(), "o-", color=colour, ms=4, label=label, clip_on=False)
+    axes.set_ylim(bottom=0)
+    whole_numbers(axes.xaxis)
+    label_axes(axes, "Weight of each past period in the premium", str(portfolio.time), "weight")
+    axes.legend(frameon=False, title=literal(portfolio.grouping))
+    return figure
