@@ -10,7 +10,7 @@ steps are then solved with β in one small dense system, and σ² is profiled ou
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +55,7 @@ class DriftLikelihood:
         X times the first is orthonormal, and y is net of the second. Cross-products then lose
         no digits to a distant origin.
     constant : float
-        The part of the deviance that no variance moves.
-    degrees : int
-        The number of rows, less p for REML.
+        The part of the full deviance that no variance moves.
     """
 
     periods: Floats
@@ -68,7 +66,7 @@ class DriftLikelihood:
     x_basis: Floats
     least_squares: Floats
     constant: float
-    degrees: int
+    n_rows: int
     reml: bool
 
     @classmethod
@@ -92,9 +90,18 @@ class DriftLikelihood:
         within, about = np.zeros((values.shape[2],) * 2), roots * (xy - means[cells])
         within[-p - 1 :, -p - 1 :] = about.T @ about
 
-        constant = 2 * np.log(size / roots).sum() - 2 * reml * np.linalg.slogdet(x_basis)[1]
+        constant = 2 * np.log(size / roots).sum()
         averaged = periods, sizes, weights.reshape(shape), values, within
-        return cls(*averaged, x_basis, least_squares, float(constant), n_rows - p * reml, reml)
+        return cls(*averaged, x_basis, least_squares, float(constant), n_rows, reml)
+
+    @property
+    def degrees(self) -> int:
+        """The number of rows, less p for REML."""
+        return self.n_rows - len(self.x_basis) * self.reml
+
+    def restricted(self) -> DriftLikelihood:
+        """Return the REML likelihood of the same rows."""
+        return replace(self, reml=True)
 
     def filter(self, ratios: Ratios) -> Filter:
         """Return the filter of the groups' own levels."""
@@ -110,6 +117,7 @@ class DriftLikelihood:
         pivots = lower.diagonal()
         scale = pivots[-1] ** 2 / self.degrees
         determinant = 2 * np.log(pivots[: len(gaps) + p * self.reml]).sum() + own.log_determinant
+        determinant -= 2 * self.reml * np.log(np.abs(self.x_basis.diagonal())).sum()
         deviance = self.constant + determinant + self.degrees * (1 + np.log(2 * np.pi * scale))
         root = units[:-1, None] * np.linalg.inv(lower[:-1, :-1]).T
         return Solution(float(deviance), float(scale), root @ lower[-1, :-1], root)

@@ -1,13 +1,14 @@
 """From the rows of a model with drift to its `Pricing`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from panelcred.core.arrays import Floats
 from panelcred.credibility.linear.drift.checks import checked_times, only_portfolio
 from panelcred.credibility.linear.drift.pricing import DriftPricing
+from panelcred.credibility.linear.drift.report import cautions
 from panelcred.credibility.linear.fitting import (
     Structure,
     checked_likelihood,
@@ -28,6 +29,24 @@ _CLEAR_OF_ZERO = 3.0
 _LIMITED_BELOW = 0.5
 
 
+@dataclass(frozen=True, eq=False)
+class TExcess(Excess):
+    """The excess under t errors, which reweight every row. `amounts` lists only the large cuts."""
+
+    balance: float
+    added_variance: float
+
+    @property
+    def load(self) -> float:
+        """What brings the fitted values' weighted total to the data's, in the last period."""
+        return self.balance
+
+    @property
+    def row_variance(self) -> float:
+        """What the large cuts add to the variance of an outcome of unit weight."""
+        return self.added_variance
+
+
 def price_with_drift(
     groupings: Groupings, all_rows: Sequence[Rows], settings: Settings
 ) -> DriftPricing:
@@ -45,19 +64,20 @@ def price_with_drift(
     if sizes is not None and not np.allclose(sizes, 1, rtol=1e-9, atol=0):
         found = fit(rows, times, sizes, reml=reml)
 
-    walks, excess, load = found.predictor, None, 0.0
+    walks, excess = found.predictor, None
     last, within, deviance = walks.last_period(), walks.solution.scale, walks.solution.deviance
     if settings.robust:
         excess = _excess(portfolio, rows, times, found)
-        load = excess.load
-        last = replace(last, fixed=last.fixed + load * _constant_coefficients(rows.x))
-        within, deviance = float(search.expected_squares(walks, rows, times).mean()), np.nan
+        last = replace(last, fixed=last.fixed + excess.load * _constant_coefficients(rows.x))
+        within = float(search.expected_squares(walks, rows, times).mean()) - excess.row_variance
+        deviance = np.nan
     method = f"{settings.method.upper()}, with drift" + " and t errors" * settings.robust
+    notes = cautions(str(portfolio.time), walks)
     factor = last.between_root / np.sqrt(within)
-    structure = Structure(without_drift, factor, within, method, found.converged, deviance=deviance)
+    structure = Structure(without_drift, factor, within, method, found.converged, notes, deviance=deviance)
     return DriftPricing(
         groupings,
-        replace(structure, is_default_search=False),
+        structure,
         last,
         excess=excess,
         walks=walks,
@@ -79,14 +99,15 @@ def _relative_collective(portfolio: Portfolio, walks: DriftPredictor) -> Floats 
 
 def _excess(portfolio: Portfolio, rows: Rows, times: Floats, found: search.WalkFit) -> Excess:
     residuals = rows.y - found.predictor.predict(rows.x, rows.groups, times)[0]
-    cut = (1 - found.multipliers) * residuals
+    cuts = np.where(found.multipliers < _LIMITED_BELOW, (1 - found.multipliers) * residuals, 0.0)
     sizes = found.predictor.sizes(times)
-    return DriftExcess(
+    return TExcess(
         f"Student's t errors with {search.T_DEGREES:g} degrees of freedom",
         portfolio.observations.response,
-        np.where(found.multipliers < _LIMITED_BELOW, cut, 0.0),
+        cuts,
         rows.weights,
         balance=float(rows.weights @ residuals / (rows.weights @ sizes)),
+        added_variance=float(np.mean(rows.weights * cuts * (2 * residuals - cuts) / sizes**2)),
     )
 
 
