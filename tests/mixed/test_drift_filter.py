@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from dense_drift import DenseDrift
+from support.dense_drift import DenseDrift
 
 from panelcred.mixed.drift import search
 from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
