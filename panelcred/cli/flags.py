@@ -97,7 +97,7 @@ def _add_credibility(parser: Parser) -> None:
     add("--rho", "NUMBER", "the AR(1) correlation, if it is known", float)
     add("--robust", None, "limit large claims, and load their excess on all risks")
     add("--drift", None, "let each risk's level change over --time")
-    add = _add_output(parser, "shrinkage (the default), credibility, trend or residuals")
+    add = _add_output(parser, "shrinkage (the default), credibility, trend, residuals or periods")
     add("--at", "COLUMN VALUE", "* quote premiums at this value of a covariate")
     add("--level", "GROUPING", "the grouping whose units the CSV or plot shows", tidy_name)
     _add_reading(parser)

@@ -42,6 +42,9 @@ class _ComparedLinear:
             for first, second in combinations_with_replacement(between.index, 2):
                 name = first if first == second else f"{first}, {second}"
                 values[Parameter.between(f"{name}{where}")] = between.loc[first, second]
+        if record_of(fit).estimator.drift:
+            for whose, variance in fit.drift_variance.items():
+                values[Parameter.between(f"drift of {whose}")] = variance
         values[Parameter.within()] = fit.within_variance
         if fit.rho is not None:
             values[Parameter(Role.CORRELATION, "rho")] = fit.rho

@@ -245,6 +245,11 @@ def _checked(fit: object) -> LinearFit:
             f"The fit of {show(fit.formula)} is robust. Each model limits the rows differently, so "
             "their likelihoods do not compare. Score the models with holdout_test."
         )
+    if record_of(fit).estimator.drift:
+        raise PanelcredError(
+            f"The fit of {show(fit.formula)} has drift, whose variances this test cannot judge. "
+            "Score the models with holdout_test."
+        )
     return record_of(fit)
 
 

@@ -4,12 +4,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support.dense_drift import DenseDrift
 
 from panelcred.mixed.drift import search
 from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
 from panelcred.mixed.drift.predictor import DriftPredictor
 from panelcred.mixed.reduction import Rows
+from support.dense_drift import DenseDrift
 
 RATIOS = [(0.8, 0.3, 0.2), (0, 0.5, 0), (2, 0, 0.1), (0, 0, 0), (50, 400, 90)]
 PERIODS = np.array([2001, 2002, 2003, 2005, 2005.5, 2008])
@@ -18,7 +18,10 @@ PERIODS = np.array([2001, 2002, 2003, 2005, 2005.5, 2008])
 def ragged(seed):
     """Rows with gaps, late entrants, uneven periods and several rows in some."""
     rng, n = np.random.default_rng(seed), 45
-    groups, places = np.r_[:6, rng.integers(7, size=n - 7), 6], np.r_[:6, rng.integers(6, size=n - 6)]
+    groups, places = (
+        np.r_[:6, rng.integers(7, size=n - 7), 6],
+        np.r_[:6, rng.integers(6, size=n - 6)],
+    )
     places[groups == 6] = 5
     times, weights = PERIODS[places], rng.lognormal(size=n)
     x = np.column_stack([np.ones(n), rng.normal(size=n), times - 2000])

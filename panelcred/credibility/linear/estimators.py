@@ -12,6 +12,8 @@ from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError
 from panelcred.core.formulas.parsing import Formula, quote
 from panelcred.credibility.linear.assembly import price_rows
+from panelcred.credibility.linear.drift.checks import refuse_unread_settings
+from panelcred.credibility.linear.drift.fitting import price_with_drift
 from panelcred.credibility.linear.fitting import build_predictor, estimate_structure
 from panelcred.credibility.linear.groupings import read_groupings
 from panelcred.credibility.linear.partitioned import read_partitions
@@ -31,6 +33,8 @@ class _Model(Settings, Estimator):
         super().__post_init__()
         if len(parse_credibility_formula(self._formula).groupings) > 1:
             self._refuse_single_grouping_settings("several groupings")
+        if self.drift:
+            refuse_unread_settings(self)
         if self.robust:
             refuse_unsuited_settings(self)
 
@@ -71,6 +75,8 @@ class _Model(Settings, Estimator):
             what, remedy = "AR(1) errors", f"Leave {spelling.keyword('errors')} out"
         elif self.within_covariance is not None:
             what, remedy = "a within covariance", "Leave it out"
+        elif self.drift:
+            what, remedy = "drift", f"Leave {spelling.keyword('drift')} out"
         elif self.robust:
             what = spelling.argument("robust", True)
             remedy = f"Cap the response yourself and leave {spelling.keyword('robust')} out"
@@ -85,10 +91,12 @@ class _Model(Settings, Estimator):
         )
 
     def _from_rows(self, data: object) -> Pricing:
-        is_serial = self.errors == "ar1" or self.within_covariance is not None
+        is_serial = self.errors == "ar1" or self.within_covariance is not None or self.drift
         groupings, rows = read_groupings(
             data, self._formula, self._weights, self.time, is_serial=is_serial
         )
+        if self.drift:
+            return price_with_drift(groupings, rows, self)
         return (price_robustly if self.robust else price_rows)(groupings, rows, self)
 
 
@@ -116,6 +124,9 @@ class Credibility(_Model):
         Whether to limit large claims, and load their excess on all risks. The classical level
         model follows Gisler and Reinhard (1993). Any other limits a row to three standard
         deviations from its fitted value (Huber 1964).
+    drift : bool
+        Whether each risk's level and the collective take random walks over `time`, so that recent
+        periods count for more (Gerber and Jones 1975). With `robust`, the errors are Student's t.
     within_covariance : DataFrame, optional
         The covariance of a risk's errors at unit weight, with the periods of `time` as rows and
         columns. It is multiplied by the within variance; ``within=1`` takes it as it stands.

@@ -23,6 +23,8 @@ from panelcred.core.plotting import (
     title_figure,
     whole_numbers,
 )
+from panelcred.credibility.linear.drift.pricing import drifting
+from panelcred.credibility.linear.drift.report import plot_period_weights
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import (
     has_half_weight,
@@ -206,6 +208,11 @@ def residuals(fit: LinearFit, table: pd.DataFrame) -> Figure:
     return figure
 
 
+def past_periods(fit: LinearFit, _: pd.DataFrame) -> Figure:
+    """Draw the weight of each past period, under drift."""
+    return plot_period_weights(fit.portfolio, drifting(fit.pricing).period_weights())
+
+
 def compared_premiums(table: pd.DataFrame) -> Figure:
     """Draw a comparison's premiums and errors."""
     table, part = _spread_over(table, _MOST_ROWS // 2)
@@ -230,4 +237,5 @@ KINDS: dict[str, Callable[[LinearFit, pd.DataFrame], Figure]] = {
     "credibility": credibility,
     "trend": trend,
     "residuals": residuals,
+    "periods": past_periods,
 }

@@ -67,6 +67,11 @@ class Pricing:
     autocorrelation: Autocorrelation | WithinCovariance | None = None
     excess: Excess | None = None
 
+    @property
+    def time(self) -> str | None:
+        """The column of periods, if a forecast needs it beyond the formula's terms."""
+        return None if self.autocorrelation is None else self.autocorrelation.time
+
     def report_parts(self) -> ReportParts:
         """Return the facts, tables and notes that only this kind of model has."""
         return ReportParts()
@@ -144,16 +149,9 @@ class Pricing:
             weights = as_weights(take_columns(data, [name])[name])
         fixed = self.groupings.portfolios[0].fixed
         offset = fixed.offset(take_columns(data, fixed.levels)) if fixed.has_offset else 0.0
-        if self.autocorrelation is None:
+        if self.time is None:
             return self._forecast(terms, offset, None, weights)
-        column = take_columns(data, [self.autocorrelation.time])[self.autocorrelation.time]
-        times = as_numbers(column)
-        if (unknown := ~np.isfinite(times)).any():
-            raise PanelcredError(
-                f"Column {show(column.name)} is missing in {name_rows(column.index, unknown)}. "
-                "Fill it in, or drop those rows.",
-                kind="bad_rows",
-            )
+        times = read_times(take_columns(data, [self.time])[self.time])
         if needs_weights and isinstance(self.autocorrelation, WithinCovariance):
             self.autocorrelation.refuse_uncovered(times)
         return self._forecast(terms, offset, times, weights)
@@ -189,15 +187,35 @@ class Pricing:
         residuals = rows.y - self.predictor.mean(*design)
         precision = rows.weights / self.structure.within
         leverage = precision * best.mean_squared_error(*design)
-        rest = np.where(leverage < 1 - 1e-12, 1 - leverage, 0)
-        standardised = (rows.y - best.mean(*design)) * np.sqrt(divide(precision, rest))
         if self.excess is not None:
             residuals = residuals + self.excess.amounts - self.excess.load
-        return {
-            "observed": observed,
-            "fitted": observed - residuals,
-            "residual": residuals,
-            "standardised": standardised,
-            "leverage": leverage,
-            "influence": standardised**2 * divide(leverage, rest * leverage.sum()),
-        }
+        best_residuals = rows.y - best.mean(*design)
+        return residual_columns(observed, residuals, best_residuals, precision, leverage)
+
+
+def read_times(column: pd.Series) -> Floats:
+    """Return the times of some rows to predict."""
+    times = as_numbers(column)
+    if (unknown := ~np.isfinite(times)).any():
+        raise PanelcredError(
+            f"Column {show(column.name)} is missing in {name_rows(column.index, unknown)}. "
+            "Fill it in, or drop those rows.",
+            kind="bad_rows",
+        )
+    return times
+
+
+def residual_columns(
+    observed: Floats, residuals: Floats, best_residuals: Floats, precision: Floats, leverage: Floats
+) -> dict[str, Floats]:
+    """Add each row's standardised residual and influence, from the best linear predictor's."""
+    rest = np.where(leverage < 1 - 1e-12, 1 - leverage, 0)
+    standardised = best_residuals * np.sqrt(divide(precision, rest))
+    return {
+        "observed": observed,
+        "fitted": observed - residuals,
+        "residual": residuals,
+        "standardised": standardised,
+        "leverage": leverage,
+        "influence": standardised**2 * divide(leverage, rest * leverage.sum()),
+    }

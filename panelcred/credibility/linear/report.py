@@ -148,7 +148,7 @@ def has_half_weight(fit: LinearFit) -> bool:
     has_nested = any(fit.grouping in parents for parents in fit.pricing.groupings.parents)
     is_level = fit.portfolio.random_names == ["Intercept"]
     has_one_ratio = fit.method not in ("swamy", "integrated")
-    is_independent = fit.pricing.autocorrelation is None
+    is_independent = fit.pricing.time is None
     return is_level and not has_nested and has_one_ratio and is_independent
 
 

@@ -20,6 +20,7 @@ from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.core.summary import Summary
 from panelcred.credibility.linear import plots
+from panelcred.credibility.linear.drift.pricing import drifting
 from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import Tables, summarise
@@ -146,6 +147,18 @@ class CredibilityResult(HasCoefficients, Result):
         """The limited rows' excess for each unit of weight, which every premium includes."""
         excess = self._record.pricing.excess
         return 0.0 if excess is None else excess.load
+
+    @property
+    def drift_variance(self) -> pd.Series:
+        """What a ``risk``'s level and the ``collective`` gain in variance in a unit of time."""
+        return drifting(self._record.pricing).drift_variance()
+
+    def period_weights(self) -> pd.DataFrame:
+        """Return the weight of each past period in each risk's premium, under ``drift=True``.
+
+        A risk's weights add up to its ``z``. The collective has the rest.
+        """
+        return drifting(self._record.pricing).period_weights()
 
     def to_frame(self, *, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Return the premium table, with a row for each risk.
@@ -426,9 +439,10 @@ class CredibilityResult(HasCoefficients, Result):
         return summarise(self._record, tables, at)
 
     def plot(
-        self, kind: Literal["shrinkage", "credibility", "trend", "residuals"] = "shrinkage"
+        self,
+        kind: Literal["shrinkage", "credibility", "trend", "residuals", "periods"] = "shrinkage",
     ) -> Figure:
-        """Draw own estimates against premiums, Z against weight, trends, or residuals."""
+        """Draw own estimates against premiums, Z against weight, trends, residuals or period weights."""
         check_choice("kind", kind, list(plots.KINDS))
         table = self.residuals() if kind == "residuals" else self.to_frame()
         return plots.KINDS[kind](self._record, table)
@@ -440,6 +454,12 @@ class CredibilityResult(HasCoefficients, Result):
                 "This needs the likelihood of the rows, and a robust fit has none. Fit without "
                 f"{spelling.keyword('robust')}.",
                 setting="robust",
+            )
+        if self._record.estimator.drift:
+            raise PanelcredError(
+                f"This needs levels that stay put. Fit without {spelling.keyword('drift')}, or "
+                "read the estimates from drift_variance and between_variance.",
+                setting="drift",
             )
         if not isinstance(likelihood := self._record.structure.likelihood, Likelihood):
             raise PanelcredError(

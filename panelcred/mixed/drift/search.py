@@ -64,7 +64,11 @@ def maximise(likelihood: DriftLikelihood, start: Ratios | None = None) -> Optimu
     options = {"ftol": 1e-13, "gtol": 1e-4}
     climbs = [
         optimize.minimize(
-            deviance, point, method="L-BFGS-B", jac="3-point", bounds=[(0, CEILING)] * 3,
+            deviance,
+            point,
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=[(0, CEILING)] * 3,
             options=options,
         )
         for point in points

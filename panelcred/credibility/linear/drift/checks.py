@@ -8,9 +8,39 @@ from panelcred.core.columns import as_numbers, name_rows
 from panelcred.core.errors import PanelcredError, show
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.portfolio import Portfolio
+from panelcred.credibility.linear.settings import Settings
 from panelcred.mixed.reduction import Rows
 
 _MOST_PERIODS = 400
+
+_FIXED_SETTINGS = (
+    "errors",
+    "between",
+    "within",
+    "collective",
+    "engine",
+    "optimizer",
+    "start",
+    "positive_definite",
+)
+
+
+def refuse_unread_settings(settings: Settings) -> None:
+    """Refuse the settings that a fit with drift would ignore."""
+    drift = spelling.keyword("drift")
+    if settings.method not in ("reml", "ml"):
+        raise PanelcredError(
+            f"{spelling.argument('method', settings.method)} cannot estimate drift. Use "
+            f"{spelling.argument('method', 'reml')}, or leave {drift} out.",
+            setting="method",
+        )
+    for name in _FIXED_SETTINGS:
+        if repr(getattr(settings, name)) != repr(getattr(Settings, name)):
+            raise PanelcredError(
+                f"{spelling.keyword(name)} cannot be set for a model with {drift}. Leave one of "
+                "them out; holdout_test can choose between the two models.",
+                setting=name,
+            )
 
 
 def only_portfolio(groupings: Groupings) -> Portfolio:

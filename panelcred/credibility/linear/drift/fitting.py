@@ -71,10 +71,12 @@ def price_with_drift(
         last = replace(last, fixed=last.fixed + excess.load * _constant_coefficients(rows.x))
         within = float(search.expected_squares(walks, rows, times).mean()) - excess.row_variance
         deviance = np.nan
-    method = f"{settings.method.upper()}, with drift" + " and t errors" * settings.robust
+    method = f"{settings.method.upper()}, with drift" + ", robust" * settings.robust
     notes = cautions(str(portfolio.time), walks)
     factor = last.between_root / np.sqrt(within)
-    structure = Structure(without_drift, factor, within, method, found.converged, notes, deviance=deviance)
+    structure = Structure(
+        without_drift, factor, within, method, found.converged, notes, deviance=deviance
+    )
     return DriftPricing(
         groupings,
         structure,
@@ -102,7 +104,7 @@ def _excess(portfolio: Portfolio, rows: Rows, times: Floats, found: search.WalkF
     cuts = np.where(found.multipliers < _LIMITED_BELOW, (1 - found.multipliers) * residuals, 0.0)
     sizes = found.predictor.sizes(times)
     return TExcess(
-        f"Student's t errors with {search.T_DEGREES:g} degrees of freedom",
+        f"weights from Student's t errors with {search.T_DEGREES:g} degrees of freedom",
         portfolio.observations.response,
         cuts,
         rows.weights,

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import as_numbers
+from panelcred.core.errors import PanelcredError
 from panelcred.credibility.linear.drift.report import report_parts
 from panelcred.credibility.linear.groupings import Terms
 from panelcred.credibility.linear.pricing import (
@@ -27,15 +29,19 @@ from panelcred.mixed.reduction import Rows
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriftForecast(Forecast):
-    """Rows to predict at `times`. `offset` includes any excess load, which has `load_variance`."""
+    """Rows to predict at `times`. `offset` includes any excess load."""
 
     walks: DriftPredictor
     times: Floats
-    load_variance: Floats
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         return self.walks.predict(self.rows.x, self.rows.groups, self.times)
+
+    @property
+    def load_variances(self) -> Floats:
+        """The variance of each row's excess load."""
+        return self.load_variance * self.walks.sizes(self.times) ** 2
 
     @property
     def premium(self) -> Floats:
@@ -45,7 +51,7 @@ class DriftForecast(Forecast):
     @property
     def rmse(self) -> Floats:
         """The premium's root mean squared error, which grows with the time since the data."""
-        return np.sqrt(self._moments[1] + self.load_variance)
+        return np.sqrt(self._moments[1] + self.load_variances)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,7 +97,7 @@ class DriftPricing(Pricing):
             self.walks,
             self.period_weights(),
             is_proportional=self.is_proportional,
-            is_robust=self.excess is not None,
+            excess=self.excess,
         )
 
     def lines(self, at: int, point: Mapping[str, Any]) -> tuple[dict[str, Floats], Terms]:
@@ -99,7 +105,7 @@ class DriftPricing(Pricing):
         portfolio, times = self.groupings.portfolios[0], self._times_at(point)
         terms = Terms(*portfolio.risk_matrices(point), portfolio.risk_groups)
         collective = self.walks.common(terms.x, times)[0] + portfolio.risk_offsets(point)
-        collective += self._load(times)[0]
+        collective += self._load(times)
         departure, z = self.walks.own_and_gain(terms.groups, times)
         own = collective + departure
         columns = {
@@ -119,29 +125,22 @@ class DriftPricing(Pricing):
 
     def residuals(self) -> dict[str, Floats]:
         """Return each fitted row's fitted value, residual, leverage and influence."""
-        rows, observations = self.fitted_rows(), self.groupings.portfolios[0].observations
+        rows, observations = self.groupings.fitted_rows(), self.groupings.portfolios[0].observations
         times = as_numbers(observations.rows[self.time])
         mean, error = self.walks.predict(rows.x, rows.groups, times)
         precision = rows.weights / (self.walks.solution.scale * self.walks.sizes(times) ** 2)
-        leverage = self.multipliers * precision * error
-        residuals = rows.y - mean - self._load(times)[0]
+        precision *= self.multipliers
+        residuals = rows.y - mean - self._load(times)
         return residual_columns(
-            observations.response, residuals, rows.y - mean, precision, leverage
+            observations.response, residuals, rows.y - mean, precision, precision * error
         )
-
-    def _time_column(self) -> str:
-        return self.time
 
     def _times_at(self, point: Mapping[str, Any]) -> Floats:
         time = read_times(pd.Series([point[self.time]], name=self.time))
         return np.repeat(time, len(self.groupings.portfolios[0].risks))
 
-    def _load(self, times: Floats) -> tuple[Floats, Floats]:
-        """Return the excess load at some times, and its variance."""
-        sizes = self.walks.sizes(times)
-        if self.excess is None:
-            return 0 * sizes, 0 * sizes
-        return self.excess.load * sizes, self.excess.load_variance * sizes**2
+    def _load(self, times: Floats) -> Floats:
+        return (self.excess.load if self.excess else 0.0) * self.walks.sizes(times)
 
     def _forecast(
         self,
@@ -153,7 +152,19 @@ class DriftPricing(Pricing):
         assert times is not None
         weights = (np.nan if weights is None else weights) / self.walks.sizes(times) ** 2
         rows = Rows(np.zeros(len(times)), terms.x, terms.z, weights, terms.groups)
-        load, variance = self._load(times)
-        return DriftForecast(
-            self.predictor, rows, offset + load, walks=self.walks, times=times, load_variance=variance
+        offset, of_load = (
+            offset + self._load(times),
+            self.excess.load_variance if self.excess else 0,
         )
+        return DriftForecast(self.predictor, rows, offset, of_load, walks=self.walks, times=times)
+
+
+def drifting(pricing: Pricing) -> DriftPricing:
+    """Refuse a fit that has no drift."""
+    if not isinstance(pricing, DriftPricing):
+        raise PanelcredError(
+            f"This needs a fit whose risks change. Fit with {spelling.argument('drift', True)} and "
+            f"{spelling.keyword('time')}.",
+            setting="drift",
+        )
+    return pricing

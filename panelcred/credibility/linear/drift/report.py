@@ -14,6 +14,7 @@ from panelcred.core.notes import Note
 from panelcred.core.plotting import COLOURS, label_axes, literal, new_figure, whole_numbers
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.pricing import ReportParts
+from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.time_column import is_grid
 from panelcred.mixed.drift.predictor import DriftPredictor
 
@@ -27,7 +28,7 @@ def report_parts(
     weights: pd.DataFrame,
     *,
     is_proportional: bool,
-    is_robust: bool,
+    excess: Excess | None,
 ) -> ReportParts:
     """Report the drift variances and the weights of past periods."""
     time, last, scale = portfolio.time, f"{weights.columns[-1]:.10g}", walks.solution.scale
@@ -35,7 +36,8 @@ def report_parts(
         f"Drift variance of {whose}": f"{format_number(scale * ratio)} per unit of {time}"
         for whose, ratio in [("a risk", walks.ratios.own), ("the collective", walks.ratios.common)]
     }
-    if is_robust:
+    if excess is not None:
+        facts["Excess load"] = format_number(excess.load)
         facts["Squared scale of t errors"] = format_number(scale)
     typical = typical_risks(portfolio, weights)
     table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
@@ -48,7 +50,14 @@ def report_parts(
         "a risk's periods as the premium does, and brings them to the collective's present level."
     )
     tables = {"Weight of each past period": table.rename_axis(time)}
-    return ReportParts(facts, tables, [Note(text, kind="drift", setting="drift")])
+    notes: list[str] = [Note(text, kind="drift", setting="drift")]
+    if excess is not None:
+        text = (
+            "The t errors reweight every row, and the load restores the balance of them all. A row "
+            "is listed as limited if it lost over half its weight."
+        )
+        notes.append(Note(text, kind="t_errors", setting="robust"))
+    return ReportParts(facts, tables, notes)
 
 
 def cautions(time: str, walks: DriftPredictor) -> list[str]:
@@ -94,7 +103,9 @@ def typical_risks(portfolio: Portfolio, weights: pd.DataFrame) -> pd.DataFrame:
 def plot_period_weights(portfolio: Portfolio, weights: pd.DataFrame) -> Figure:
     """Draw the weight of each past period, for a heavy, a middling and a light risk."""
     figure, (axes,) = new_figure()
-    for colour, (name, own) in zip(COLOURS, typical_risks(portfolio, weights).items(), strict=False):
+    for colour, (name, own) in zip(
+        COLOURS, typical_risks(portfolio, weights).items(), strict=False
+    ):
         label = literal(f"{name} (Z = {own.sum():.2f})")
         axes.plot(own.index, own.to_numpy(), "o-", color=colour, ms=4, label=label, clip_on=False)
     axes.set_ylim(bottom=0)
