@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Check, Options, main
 from scipy import stats
 
 import panelcred as pc
+from harness import Check, Options, main
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.dense_drift import drifting_book

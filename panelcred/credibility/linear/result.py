@@ -150,7 +150,10 @@ class CredibilityResult(HasCoefficients, Result):
 
     @property
     def drift_variance(self) -> pd.Series:
-        """What a ``risk``'s level and the ``collective`` gain in variance in a unit of time."""
+        """What a ``risk``'s level and the ``collective`` gain in variance in a unit of time.
+
+        For a positive response, the collective's is that of its logarithm.
+        """
         return drifting(self._record.pricing).drift_variance()
 
     def period_weights(self) -> pd.DataFrame:
@@ -442,7 +445,7 @@ class CredibilityResult(HasCoefficients, Result):
         self,
         kind: Literal["shrinkage", "credibility", "trend", "residuals", "periods"] = "shrinkage",
     ) -> Figure:
-        """Draw own estimates against premiums, Z against weight, trends, residuals or period weights."""
+        """Draw shrinkage, Z against weight, trends, residuals, or the weights of past periods."""
         check_choice("kind", kind, list(plots.KINDS))
         table = self.residuals() if kind == "residuals" else self.to_frame()
         return plots.KINDS[kind](self._record, table)

@@ -1,8 +1,8 @@
 """The likelihood of levels that take random walks.
 
-The model is y = x'β + c(t) + m(t) (b(t) + e), with Var(e) = σ² / w. Each group's b has a variance
-in the first period, and then independent steps. The common level c has steps too, and is zero in
-the last period. The sizes m are given, and the last is one.
+The model is y = x'β + f c(t) + b(t) + e, with Var(e) = σ² / w. Each group's b has a variance in
+the first period, and then independent steps. The common level c has steps too, and is zero in the
+last period. Each row's loading f is given.
 
 The filter removes b from the response, from X and from a column for each of c's steps. Those
 steps are then solved with β in one small dense system, and σ² is profiled out.
@@ -43,12 +43,12 @@ class DriftLikelihood:
 
     Attributes
     ----------
-    periods, sizes : ndarray (T,)
-        The distinct times, in order, and m at each.
+    periods : ndarray (T,)
+        The distinct times, in order.
     weights : ndarray (T, G + 1)
         The last group has no data.
     values : ndarray (T, G + 1, T + p)
-        The columns of c's steps, then X and y in the basis below, all over m.
+        The columns of c's steps, then X and y in the basis below.
     within : ndarray (T + p, T + p)
         The cross-products of the rows about those averages.
     x_basis, least_squares : ndarray (p, p), (p,)
@@ -56,10 +56,11 @@ class DriftLikelihood:
         no digits to a distant origin.
     constant : float
         The part of the full deviance that no variance moves.
+    common_weight : float
+        The sum of w f².
     """
 
     periods: Floats
-    sizes: Floats
     weights: Floats
     values: Floats
     within: Floats
@@ -67,32 +68,38 @@ class DriftLikelihood:
     least_squares: Floats
     constant: float
     n_rows: int
+    common_weight: float
     reml: bool
 
     @classmethod
-    def of(cls, rows: Rows, times: Floats, sizes: Floats, *, reml: bool) -> DriftLikelihood:
+    def of(cls, rows: Rows, times: Floats, loadings: Floats, *, reml: bool) -> DriftLikelihood:
         """Average the rows, which may be any number to a group and period."""
         periods, places = np.unique(times, return_inverse=True)
         (n_rows, p), shape = rows.x.shape, (len(periods), int(rows.groups.max()) + 2)
-        roots, size = np.sqrt(rows.weights)[:, None], sizes[places, None]
-        triangle = np.linalg.qr(roots / size * np.column_stack([rows.x, rows.y]), mode="r")
+        roots = np.sqrt(rows.weights)[:, None]
+        triangle = np.linalg.qr(roots * np.column_stack([rows.x, rows.y]), mode="r")
         x_basis = np.linalg.inv(triangle[:p, :p])
         least_squares = x_basis @ triangle[:p, p]
-        xy = np.column_stack([rows.x @ x_basis, rows.y - rows.x @ least_squares]) / size
+        steps = loadings[:, None] * step_columns(periods, periods)[places]
+        columns = np.column_stack([steps, rows.x @ x_basis, rows.y - rows.x @ least_squares])
 
         cells: Ints = places * shape[1] + rows.groups
         weights = sum_by(cells, rows.weights, shape[0] * shape[1])
-        sums = [sum_by(cells, rows.weights * column, len(weights)) for column in xy.T]
+        sums = [sum_by(cells, rows.weights * column, len(weights)) for column in columns.T]
         means = divide(np.column_stack(sums), weights[:, None], 0.0)
-        values = np.empty((*shape, len(periods) + p))
-        values[..., : -p - 1] = (step_columns(periods, periods) / sizes[:, None])[:, None]
-        values[..., -p - 1 :] = means.reshape(*shape, -1)
-        within, about = np.zeros((values.shape[2],) * 2), roots * (xy - means[cells])
-        within[-p - 1 :, -p - 1 :] = about.T @ about
-
-        constant = 2 * np.log(size / roots).sum()
-        averaged = periods, sizes, weights.reshape(shape), values, within
-        return cls(*averaged, x_basis, least_squares, float(constant), n_rows, reml)
+        about = roots * (columns - means[cells])
+        return cls(
+            periods,
+            weights.reshape(shape),
+            means.reshape(*shape, -1),
+            about.T @ about,
+            x_basis,
+            least_squares,
+            constant=float(-np.log(rows.weights).sum()),
+            n_rows=n_rows,
+            common_weight=float(rows.weights @ loadings**2),
+            reml=reml,
+        )
 
     @property
     def degrees(self) -> int:
@@ -131,7 +138,7 @@ class DriftLikelihood:
         """The ratios at which each variance is as large as the noise that hides it."""
         span, totals = self.periods[-1] - self.periods[0], self.weights.sum(axis=0)[:-1]
         group = np.median(totals)
-        return np.array([1 / group, 1 / (group * span), 1 / (totals.sum() * span)])
+        return np.array([1 / group, 1 / (group * span), 1 / (self.common_weight * span)])
 
 
 def step_columns(periods: Floats, times: Floats) -> Floats:

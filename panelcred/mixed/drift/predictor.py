@@ -14,7 +14,7 @@ from panelcred.mixed.predictor import Predictor
 
 @dataclass(frozen=True, eq=False)
 class DriftPredictor:
-    """Predicts x'β + c(t) + m(t) b(t). Group -1 has no data.
+    """Predicts x'β + f c(t) + b(t). Group -1 has no data.
 
     Attributes
     ----------
@@ -36,23 +36,32 @@ class DriftPredictor:
         smoothed = own.smooth(likelihood.values)
         return cls(likelihood, ratios, likelihood.solve(ratios), own, *smoothed)
 
-    def sizes(self, times: Floats) -> Floats:
-        """Return m, which stays level outside the periods."""
-        return np.interp(times, self.likelihood.periods, self.likelihood.sizes)
+    @property
+    def fixed(self) -> Floats:
+        """β."""
+        own = self.solution.coefficients[len(self.levels) - 1 :]
+        return self.likelihood.least_squares + self.likelihood.x_basis @ own
 
-    def common(self, x: Floats, times: Floats) -> tuple[Floats, Floats]:
-        """Return the prediction of x'β + c(t), and the variance of its estimated part."""
-        design = np.column_stack(
-            [step_columns(self.likelihood.periods, times), x @ self.likelihood.x_basis]
-        )
-        return self._estimate(x, design)
+    def common_level(self, times: Floats) -> Floats:
+        """Predict c."""
+        periods = self.likelihood.periods
+        levels = step_columns(periods, periods) @ self.solution.coefficients[: len(periods) - 1]
+        return np.interp(times, periods, levels)
 
-    def predict(self, x: Floats, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
-        """Return each row's prediction and its mean squared error, with that of β and c."""
-        periods, ratios, sizes = self.likelihood.periods, self.ratios, self.sizes(times)
-        levels = sizes[:, None] * self._interpolate(self.levels, groups, times)
-        design = np.column_stack([step_columns(periods, times), x @ self.likelihood.x_basis])
-        mean, estimated = self._estimate(x, design - levels[:, :-1])
+    def own_level(self, groups: Ints, times: Floats) -> Floats:
+        """Predict b."""
+        levels = self.levels @ np.r_[-self.solution.coefficients, 1.0]
+        return self._interpolate(levels[..., None], groups, times)[:, 0]
+
+    def mean_squared_error(
+        self, x: Floats, groups: Ints, times: Floats, loadings: Floats
+    ) -> Floats:
+        """Return the error of each row's prediction, which includes that of β and c."""
+        periods, ratios = self.likelihood.periods, self.ratios
+        steps = loadings[:, None] * step_columns(periods, times)
+        design = np.column_stack([steps, x @ self.likelihood.x_basis])
+        design -= self._interpolate(self.levels[..., :-1], groups, times)
+        estimated = ((design @ self.solution.root) ** 2).sum(axis=1)
 
         # One more step of the smoother, back from the next period to a time with no data.
         later, since, gap = self._locate(times)
@@ -61,21 +70,20 @@ class DriftPredictor:
         learnt = predicted - self.variances[later, groups]
         own = np.maximum(filtered - divide(filtered, predicted, 0.0) ** 2 * learnt, 0)
         outside = np.abs(times - np.clip(times, periods[0], periods[-1]))
-        unseen = sizes**2 * (own + ratios.own * outside)
-        unseen += ratios.common * (since * (1 - since / gap) + outside)
-        return mean + levels[:, -1], self.solution.scale * unseen + estimated
+        common = ratios.common * loadings**2 * (since * (1 - since / gap) + outside)
+        return np.asarray(self.solution.scale * (estimated + own + ratios.own * outside + common))
 
     def own_and_gain(self, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
-        """Split m b into a weighted mean of the group's departures, and the sum of the weights."""
+        """Split b into a weighted mean of the group's departures, and the sum of the weights."""
         weights = self.likelihood.weights
         departures = self.likelihood.values @ np.r_[-self.solution.coefficients, 1.0]
         smoothed = self.filter.smooth(np.stack([departures, np.ones_like(departures)], axis=2))[0]
         effects, gains = self._interpolate(smoothed, groups, times).T
         plain = divide((weights * departures).sum(axis=0), weights.sum(axis=0))[groups]
-        return self.sizes(times) * np.where(gains > 0, divide(effects, gains), plain), gains
+        return np.where(gains > 0, divide(effects, gains), plain), gains
 
     def last_period(self) -> Predictor:
-        """Return the same predictor for the last period alone, where c is zero and m is one."""
+        """Return the same predictor for the last period alone, where c is zero."""
         likelihood, solution, levels = self.likelihood, self.solution, self.levels[-1]
         k, sigma = len(likelihood.periods) - 1, np.sqrt(solution.scale)
         groups = np.arange(len(levels))
@@ -85,7 +93,7 @@ class DriftPredictor:
         errors = levels[:, :-1] @ solution.root
         apart = self.variances[-1] + (errors[:, :k] ** 2).sum(axis=1)
         return Predictor(
-            fixed=likelihood.least_squares + likelihood.x_basis @ solution.coefficients[k:],
+            fixed=self.fixed,
             fixed_root=sigma * fixed_root,
             between_root=sigma * np.sqrt(self.filter.predicted[-1:, -1:]),
             effects=(levels @ np.r_[-solution.coefficients, 1.0])[None],
@@ -94,10 +102,6 @@ class DriftPredictor:
             coupling=np.linalg.solve(fixed_root.T, errors[:, k:].T)[None],
             error_root=sigma * np.sqrt(apart)[None, None],
         )
-
-    def _estimate(self, x: Floats, design: Floats) -> tuple[Floats, Floats]:
-        mean = x @ self.likelihood.least_squares + design @ self.solution.coefficients
-        return mean, self.solution.scale * ((design @ self.solution.root) ** 2).sum(axis=1)
 
     def _locate(self, times: Floats) -> tuple[Ints, Floats, Floats]:
         """Return the period that ends each time's step, the time into that step, and its length."""

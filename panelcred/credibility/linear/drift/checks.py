@@ -77,7 +77,7 @@ def checked_times(portfolio: Portfolio, rows: Rows) -> Floats:
     limits.refuse_over(
         limits.DRIFT_ENTRIES,
         max(len(times), portfolio.n_groups * len(periods)) * (len(periods) + rows.x.shape[1]),
-        f"With {drift}, {portfolio.n_groups:,} risks over {len(periods):,} periods need arrays that",
+        f"The arrays that follow {portfolio.n_groups:,} risks over {len(periods):,} periods",
         "Use longer periods, drop the oldest, or fit parts of the book apart.",
         setting="drift",
     )

@@ -16,15 +16,11 @@ from panelcred.credibility.linear.fitting import (
     within_variance,
 )
 from panelcred.credibility.linear.groupings import Groupings
-from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.settings import Settings
-from panelcred.mixed.drift import search
-from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.drift.walks import T_DEGREES, Points, WalkFit, fit_walks
 from panelcred.mixed.reduction import Rows
 
-# A collective within this many standard errors of zero is no measure of size.
-_CLEAR_OF_ZERO = 3.0
 # A row is listed as limited if it keeps less than this share of its weight.
 _LIMITED_BELOW = 0.5
 
@@ -50,29 +46,30 @@ class TExcess(Excess):
 def price_with_drift(
     groupings: Groupings, all_rows: Sequence[Rows], settings: Settings
 ) -> DriftPricing:
-    """Fit the walks twice: to find the collective's path, and then in proportion to that path."""
+    """Estimate the variances and the walks. `all_rows` has an entry for each grouping."""
     portfolio, rows = only_portfolio(groupings), all_rows[0]
     panel, without_drift = checked_likelihood(portfolio, rows, settings)
     times = checked_times(portfolio, rows)
     within_variance(portfolio, panel)
     refuse_unidentified_between(portfolio, without_drift)
 
-    fit = search.fit_walks_with_t_errors if settings.robust else search.fit_walks
-    reml = settings.method == "reml"
-    found = fit(rows, times, np.ones(len(np.unique(times))), reml=reml)
-    sizes = _relative_collective(portfolio, found.predictor)
-    if sizes is not None and not np.allclose(sizes, 1, rtol=1e-9, atol=0):
-        found = fit(rows, times, sizes, reml=reml)
-
-    walks, excess = found.predictor, None
-    last, within, deviance = walks.last_period(), walks.solution.scale, walks.solution.deviance
+    observations = portfolio.observations
+    points = Points(rows.x, rows.groups, times, observations.response - rows.y)
+    found = fit_walks(
+        rows,
+        points,
+        reml=settings.method == "reml",
+        is_proportional=_is_positive(observations.response, rows.weights, times),
+        has_t_errors=settings.robust,
+    )
+    walks, excess = found.walks, None
+    last, within, deviance = walks.linear.last_period(), walks.linear.solution.scale, found.deviance
     if settings.robust:
-        excess = _excess(portfolio, rows, times, found)
+        excess = _excess(observations.response, rows.weights, points, found)
         last = replace(last, fixed=last.fixed + excess.load * _constant_coefficients(rows.x))
-        within = float(search.expected_squares(walks, rows, times).mean()) - excess.row_variance
-        deviance = np.nan
+        within, deviance = float(found.squares.mean()) - excess.row_variance, np.nan
     method = f"{settings.method.upper()}, with drift" + ", robust" * settings.robust
-    notes = cautions(str(portfolio.time), walks)
+    notes = cautions(str(portfolio.time), walks.linear)
     factor = last.between_root / np.sqrt(within)
     structure = Structure(
         without_drift, factor, within, method, found.converged, notes, deviance=deviance
@@ -84,32 +81,27 @@ def price_with_drift(
         excess=excess,
         walks=walks,
         multipliers=found.multipliers,
-        is_proportional=sizes is not None,
     )
 
 
-def _relative_collective(portfolio: Portfolio, walks: DriftPredictor) -> Floats | None:
-    """Return the collective at one mix in each period, over its last; None unless it is positive."""
-    periods, weights = walks.likelihood.periods, np.append(portfolio.group_weights, 0)
-    shares = weights[portfolio.risk_groups] / weights.sum()
-    points = [{str(portfolio.time): period} for period in periods]
-    x = np.array([shares @ portfolio.risk_matrices(point)[0] for point in points])
-    levels, variances = walks.common(x, periods)
-    levels += [np.sum(shares * portfolio.risk_offsets(point)) for point in points]
-    return levels / levels[-1] if (levels > _CLEAR_OF_ZERO * np.sqrt(variances)).all() else None
+def _is_positive(observed: Floats, weights: Floats, times: Floats) -> bool:
+    """Tell whether each period has a positive total, of which negative rows cancel little."""
+    places = np.unique(times, return_inverse=True)[1]
+    net, gross = (np.bincount(places, weights * values) for values in (observed, np.abs(observed)))
+    return bool((net > gross / 2).all())
 
 
-def _excess(portfolio: Portfolio, rows: Rows, times: Floats, found: search.WalkFit) -> Excess:
-    residuals = rows.y - found.predictor.predict(rows.x, rows.groups, times)[0]
+def _excess(observed: Floats, weights: Floats, points: Points, found: WalkFit) -> Excess:
+    residuals = observed - found.walks.predict(points)[0]
     cuts = np.where(found.multipliers < _LIMITED_BELOW, (1 - found.multipliers) * residuals, 0.0)
-    sizes = found.predictor.sizes(times)
+    sizes = found.walks.sizes(points.times)
     return TExcess(
-        f"weights from Student's t errors with {search.T_DEGREES:g} degrees of freedom",
-        portfolio.observations.response,
+        f"weights from Student's t errors with {T_DEGREES:g} degrees of freedom",
+        observed,
         cuts,
-        rows.weights,
-        balance=float(rows.weights @ residuals / (rows.weights @ sizes)),
-        added_variance=float(np.mean(rows.weights * cuts * (2 * residuals - cuts) / sizes**2)),
+        weights,
+        balance=float(weights @ residuals / (weights @ sizes)),
+        added_variance=float(np.mean(weights * cuts * (2 * residuals - cuts) / sizes**2)),
     )
 
 

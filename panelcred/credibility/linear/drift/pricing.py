@@ -23,20 +23,26 @@ from panelcred.credibility.linear.pricing import (
     read_times,
     residual_columns,
 )
-from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.drift.walks import Points, Walks
 from panelcred.mixed.reduction import Rows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriftForecast(Forecast):
-    """Rows to predict at `times`. `offset` includes any excess load."""
+    """Rows to predict at `times`. Each premium includes any excess `load`."""
 
-    walks: DriftPredictor
+    walks: Walks
     times: Floats
+    load: Floats
+
+    @property
+    def points(self) -> Points:
+        """The rows as the walks take them."""
+        return Points(self.rows.x, self.rows.groups, self.times, self.offset)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        return self.walks.predict(self.rows.x, self.rows.groups, self.times)
+        return self.walks.predict(self.points)
 
     @property
     def load_variances(self) -> Floats:
@@ -46,7 +52,7 @@ class DriftForecast(Forecast):
     @property
     def premium(self) -> Floats:
         """The best linear prediction."""
-        return self._moments[0] + self.offset
+        return self._moments[0] + self.load
 
     @property
     def rmse(self) -> Floats:
@@ -60,17 +66,14 @@ class DriftPricing(Pricing):
 
     Attributes
     ----------
-    walks : DriftPredictor
+    walks : Walks
         Predicts any period, before the excess load.
     multipliers : ndarray
         What t errors multiplied each fitted row's weight by.
-    is_proportional : bool
-        Whether a risk's departures from the collective scale with the collective.
     """
 
-    walks: DriftPredictor
+    walks: Walks
     multipliers: Floats
-    is_proportional: bool
 
     @property
     def time(self) -> str:
@@ -79,15 +82,17 @@ class DriftPricing(Pricing):
 
     def drift_variance(self) -> pd.Series:
         """Return the variance that a risk's level and the collective gain in a unit of time."""
-        ratios = [self.walks.ratios.own, self.walks.ratios.common]
-        return self.walks.solution.scale * pd.Series(ratios, ["risk", "collective"], name="drift")
+        ratios = [self.walks.linear.ratios.own, self.walks.linear.ratios.common]
+        return self.walks.linear.solution.scale * pd.Series(
+            ratios, ["risk", "collective"], name="drift"
+        )
 
     def period_weights(self) -> pd.DataFrame:
         """Return the weight of each past period in each risk's premium."""
-        portfolio, periods = self.groupings.portfolios[0], self.walks.likelihood.periods
+        portfolio, periods = self.groupings.portfolios[0], self.walks.linear.likelihood.periods
         is_whole = (periods % 1 == 0).all() and np.abs(periods).max() < 2**53
         columns = pd.Index(periods.astype(np.int64) if is_whole else periods, name=self.time)
-        weights = self.walks.filter.period_weights().T[portfolio.risk_groups]
+        weights = self.walks.linear.filter.period_weights().T[portfolio.risk_groups]
         return pd.DataFrame(weights, portfolio.risks.copy(), columns)
 
     def report_parts(self) -> ReportParts:
@@ -96,7 +101,6 @@ class DriftPricing(Pricing):
             self.groupings.portfolios[0],
             self.walks,
             self.period_weights(),
-            is_proportional=self.is_proportional,
             excess=self.excess,
         )
 
@@ -104,9 +108,10 @@ class DriftPricing(Pricing):
         """Return each risk's own, collective and credible means and Z, and its design row."""
         portfolio, times = self.groupings.portfolios[0], self._times_at(point)
         terms = Terms(*portfolio.risk_matrices(point), portfolio.risk_groups)
-        collective = self.walks.common(terms.x, times)[0] + portfolio.risk_offsets(point)
-        collective += self._load(times)
-        departure, z = self.walks.own_and_gain(terms.groups, times)
+        points = Points(terms.x, terms.groups, times, portfolio.risk_offsets(point))
+        collective = self.walks.common_mean(points) + self._load(times)
+        departure, z = self.walks.linear.own_and_gain(terms.groups, times)
+        departure *= self.walks.sizes(times)
         own = collective + departure
         columns = {
             "own": np.where(np.abs(own) < 1e-12 * np.abs(collective), 0.0, own),
@@ -127,13 +132,12 @@ class DriftPricing(Pricing):
         """Return each fitted row's fitted value, residual, leverage and influence."""
         rows, observations = self.groupings.fitted_rows(), self.groupings.portfolios[0].observations
         times = as_numbers(observations.rows[self.time])
-        mean, error = self.walks.predict(rows.x, rows.groups, times)
-        precision = rows.weights / (self.walks.solution.scale * self.walks.sizes(times) ** 2)
+        observed = observations.response
+        mean, error = self.walks.predict(Points(rows.x, rows.groups, times, observed - rows.y))
+        precision = rows.weights / (self.walks.linear.solution.scale * self.walks.sizes(times) ** 2)
         precision *= self.multipliers
-        residuals = rows.y - mean - self._load(times)
-        return residual_columns(
-            observations.response, residuals, rows.y - mean, precision, precision * error
-        )
+        residuals = observed - mean - self._load(times)
+        return residual_columns(observed, residuals, observed - mean, precision, precision * error)
 
     def _times_at(self, point: Mapping[str, Any]) -> Floats:
         time = read_times(pd.Series([point[self.time]], name=self.time))
@@ -152,11 +156,10 @@ class DriftPricing(Pricing):
         assert times is not None
         weights = (np.nan if weights is None else weights) / self.walks.sizes(times) ** 2
         rows = Rows(np.zeros(len(times)), terms.x, terms.z, weights, terms.groups)
-        offset, of_load = (
-            offset + self._load(times),
-            self.excess.load_variance if self.excess else 0,
+        of_load, load = self.excess.load_variance if self.excess else 0.0, self._load(times)
+        return DriftForecast(
+            self.predictor, rows, offset, of_load, walks=self.walks, times=times, load=load
         )
-        return DriftForecast(self.predictor, rows, offset, of_load, walks=self.walks, times=times)
 
 
 def drifting(pricing: Pricing) -> DriftPricing:

@@ -17,6 +17,7 @@ from panelcred.credibility.linear.pricing import ReportParts
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.time_column import is_grid
 from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.drift.walks import Walks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,30 +25,33 @@ if TYPE_CHECKING:
 
 def report_parts(
     portfolio: Portfolio,
-    walks: DriftPredictor,
+    walks: Walks,
     weights: pd.DataFrame,
     *,
-    is_proportional: bool,
     excess: Excess | None,
 ) -> ReportParts:
     """Report the drift variances and the weights of past periods."""
-    time, last, scale = portfolio.time, f"{weights.columns[-1]:.10g}", walks.solution.scale
+    time, last = portfolio.time, f"{weights.columns[-1]:.10g}"
+    scale, ratios = walks.linear.solution.scale, walks.linear.ratios
+    of_collective = f"{format_number(scale * ratios.common)} per unit of {time}"
+    if walks.is_proportional:
+        of_collective += f", in logarithms (steps of {np.sqrt(scale * ratios.common):.1%})"
     facts = {
-        f"Drift variance of {whose}": f"{format_number(scale * ratio)} per unit of {time}"
-        for whose, ratio in [("a risk", walks.ratios.own), ("the collective", walks.ratios.common)]
+        "Drift variance of a risk": f"{format_number(scale * ratios.own)} per unit of {time}",
+        "Drift variance of the collective": of_collective,
     }
     if excess is not None:
         facts["Excess load"] = format_number(excess.load)
         facts["Squared scale of t errors"] = format_number(scale)
     typical = typical_risks(portfolio, weights)
     table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
-    how = "in proportion to the collective"
-    if not is_proportional:
-        how = "in the response's units, since the collective is not clearly above zero throughout"
+    how = "moves all risks in proportion"
+    if not walks.is_proportional:
+        how = "moves all risks by one amount, since the response is not positive in every period"
     text = (
-        f"Each risk's level and the collective take random walks, and risks depart from it {how}. "
-        f"The collective's coefficients and the variances are those of {time} {last}. own weights "
-        "a risk's periods as the premium does, and brings them to the collective's present level."
+        f"Each risk's level takes a random walk. So does the collective, which {how}. The "
+        f"coefficients and the variances are those of {time} {last}. own weights a risk's periods "
+        "as the premium does, and brings them to the collective's present level."
     )
     tables = {"Weight of each past period": table.rename_axis(time)}
     notes: list[str] = [Note(text, kind="drift", setting="drift")]
