@@ -8,6 +8,7 @@ import pytest
 from panelcred.mixed.drift import search
 from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
 from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.mixed.drift.walks import Points, fit_walks
 from panelcred.mixed.reduction import Rows
 from support.dense_drift import DenseDrift
 
@@ -26,11 +27,11 @@ def ragged(seed):
     times, weights = PERIODS[places], rng.lognormal(size=n)
     x = np.column_stack([np.ones(n), rng.normal(size=n), times - 2000])
     y = rng.normal(size=(7, 6)).cumsum(axis=1)[groups, places] + rng.normal(size=n) / weights**0.5
-    return Rows(y, x, x[:, :1], weights, groups), times, np.r_[rng.uniform(0.5, 2, 5), 1]
+    return Rows(y, x, x[:, :1], weights, groups), times, rng.uniform(0.5, 2, n)
 
 
-def dense(rows, times, sizes, ratios):
-    return DenseDrift(rows.y, rows.x, rows.weights, rows.groups, times, sizes, ratios)
+def dense(rows, times, loadings, ratios):
+    return DenseDrift(rows.y, rows.x, rows.weights, rows.groups, times, loadings, ratios)
 
 
 @pytest.mark.parametrize(("seed", "ratios"), list(enumerate(RATIOS)))
@@ -44,8 +45,11 @@ def test_the_deviance_and_predictions_follow_the_definition(seed, ratios, reml):
     groups, times = (np.array(column) for column in zip(*grid, strict=True))
     x = np.column_stack([np.ones(len(times)), np.cos(times), times - 2000])
     walks = DriftPredictor.of(likelihood, Ratios(*ratios))
-    expected = slow.predict(x, groups, times, reml)
-    np.testing.assert_allclose(walks.predict(x, groups, times), expected, rtol=1e-7, atol=1e-9)
+    loadings = 2 + np.sin(times + groups)
+    expected = slow.predict(x, groups, times, loadings, reml)
+    mean = x @ walks.fixed + loadings * walks.common_level(times) + walks.own_level(groups, times)
+    found = mean, walks.mean_squared_error(x, groups, times, loadings)
+    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
 
     last, now = walks.last_period(), times == PERIODS[-1]
     design = x[now], x[now, :1], groups[now]
@@ -76,13 +80,14 @@ def test_no_point_of_a_grid_beats_the_search(seed):
 
 
 def test_t_weights_are_the_means_of_their_gamma_posteriors():
-    rows, times, sizes = ragged(1)
+    rows, times, _ = ragged(1)
     rows.y[10] += 40
-    walks, multipliers, converged = search.fit_walks_with_t_errors(rows, times, sizes, reml=True)
-    weights = rows.weights * multipliers
-    slow = DenseDrift(rows.y, rows.x, weights, rows.groups, times, sizes, walks.ratios)
-    mean, error = slow.predict(rows.x, rows.groups, times)
-    squares = rows.weights * ((rows.y - mean) ** 2 + error) / slow.size(times) ** 2
-    np.testing.assert_allclose(multipliers, 5 / (4 + squares / slow.scale(reml=True)), atol=1e-3)
-    assert converged
-    assert multipliers[10] < 0.05
+    points, ones = Points(rows.x, rows.groups, times, 0.0), np.ones(len(times))
+    fit = fit_walks(rows, points, reml=True, is_proportional=False, has_t_errors=True)
+    weights, ratios = rows.weights * fit.multipliers, fit.walks.linear.ratios
+    slow = DenseDrift(rows.y, rows.x, weights, rows.groups, times, ones, ratios)
+    mean, error = slow.predict(rows.x, rows.groups, times, ones)
+    squares = rows.weights * ((rows.y - mean) ** 2 + error) / slow.scale(reml=True)
+    np.testing.assert_allclose(fit.multipliers, 5 / (4 + squares), atol=5e-3)
+    assert fit.converged
+    assert fit.multipliers[10] < 0.05

@@ -5,31 +5,30 @@ import pandas as pd
 
 
 class DenseDrift:
-    """y = x'β + c(t) + m(t) (b(t) + e), for (start, own, common) variances over that of e."""
+    """y = x'β + f c(t) + b(t) + e, for (start, own, common) variances over that of e."""
 
-    def __init__(self, y, x, weights, groups, times, sizes, ratios):
+    def __init__(self, y, x, weights, groups, times, loadings, ratios):
         self.y, self.x, self.groups, self.times = y, x, groups, times
-        self.periods, self.sizes, self.ratios = np.unique(times), sizes, ratios
-        self.v = self.covariance(groups, times, groups, times)
-        self.v += np.diag(self.size(times) ** 2 / weights)
+        self.loadings, self.ratios = loadings, ratios
+        self.v = self.covariance(groups, times, loadings)[0] + np.diag(1 / weights)
         self.inverse = np.linalg.inv(self.v)
         self.information = x.T @ self.inverse @ x
         self.beta = np.linalg.solve(self.information, x.T @ self.inverse @ y)
         self.residuals = y - x @ self.beta
 
-    def size(self, times):
-        return np.interp(times, self.periods, self.sizes)
-
-    def covariance(self, groups, times, other_groups, other_times):
+    def covariance(self, groups, times, loadings):
+        """Return the covariance of some rows' levels with the fitted rows', and their variance."""
         start, own, common = self.ratios
+        groups, times = np.r_[groups, self.groups], np.r_[times, self.times]
+        n, loadings = len(loadings), np.r_[loadings, self.loadings]
 
         def walk(origin):
-            s, t = times[:, None] - origin, other_times - origin
+            s, t = times[:, None] - origin, times - origin
             return (np.abs(s) + np.abs(t) - np.abs(s - t)) / 2
 
-        sizes = np.outer(self.size(times), self.size(other_times))
-        levels = (groups[:, None] == other_groups) * sizes * (start + own * walk(self.periods[0]))
-        return levels + common * walk(self.periods[-1])
+        levels = (groups[:, None] == groups) * (start + own * walk(self.times.min()))
+        levels += common * np.outer(loadings, loadings) * walk(self.times.max())
+        return levels[:n, n:], levels.diagonal()[:n]
 
     def scale(self, reml):
         degrees = len(self.y) - reml * self.x.shape[1]
@@ -40,10 +39,10 @@ class DenseDrift:
         logs = np.linalg.slogdet(self.v)[1] + reml * np.linalg.slogdet(self.information)[1]
         return logs + degrees * (1 + np.log(2 * np.pi * self.scale(reml)))
 
-    def predict(self, x, groups, times, reml=True):
+    def predict(self, x, groups, times, loadings, reml=True):
         """Return the best linear unbiased predictions and their mean squared errors."""
-        cross = self.covariance(groups, times, self.groups, self.times)
-        gain, prior = cross @ self.inverse, self.covariance(groups, times, groups, times).diagonal()
+        cross, prior = self.covariance(groups, times, loadings)
+        gain = cross @ self.inverse
         rest = x - gain @ self.x
         errors = prior - (gain * cross).sum(axis=1)
         errors += (rest * np.linalg.solve(self.information, rest.T).T).sum(axis=1)

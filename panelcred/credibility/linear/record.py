@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcred.credibility.linear.drift.posterior import DriftPosterior
+from panelcred.credibility.linear.drift.pricing import DriftPricing
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.pricing import Pricing
@@ -68,8 +70,10 @@ class LinearFit:
         return not self.structure.factor.any(axis=0).all()
 
     @property
-    def posterior(self) -> Posterior | None:
+    def posterior(self) -> Posterior | DriftPosterior | None:
         """The distribution of the variances, if they came from the mixed model's likelihood."""
+        if isinstance(self.pricing, DriftPricing):
+            return DriftPosterior(self.pricing)
         if isinstance(self.pricing, IntegratedPricing):
             return self.pricing.posterior
         return Posterior.of(self.pricing, self.estimator) if self.has_posterior else None
@@ -77,7 +81,7 @@ class LinearFit:
     @property
     def has_posterior(self) -> bool:
         """Whether intervals can allow for the error in the variances."""
-        return self.method in ("reml", "ml", "integrated") and not self.estimator.drift
+        return self.method in ("reml", "ml", "integrated")
 
     @property
     def n_params(self) -> float:

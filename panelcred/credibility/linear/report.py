@@ -210,6 +210,8 @@ def _cautions(
     portfolio, notes = fit.portfolio, []
     if not fit.structure.converged:
         remedy = "fewer random terms" if fit.structure.is_default_search else "the default settings"
+        if fit.estimator.drift:
+            remedy = f"without {spelling.keyword('drift')}"
         notes.append(f"The estimates had not settled, so do not rely on them. Try {remedy}.")
     notes += [_boundary_note(one) for one in fit.levels if _is_on_boundary(one)]
     notes += _light_row_notes(fit) or dominant_row_notes(fit, residuals)
@@ -299,7 +301,8 @@ def _boundary_note(fit: LinearFit) -> str:
     answer = "" if fit.method == "supplied" else " This is an estimate, not a failure of the fit."
     if not variances.any():
         averaged = spelling.argument("method", "integrated")
-        remedy = f" {averaged} allows for that, and gives a Z above 0." * fit.has_posterior
+        can_average = fit.has_posterior and not fit.estimator.drift
+        remedy = f" {averaged} allows for that, and gives a Z above 0." * can_average
         cause = "" if fit.method == "supplied" else f": {units} differ no more than noise explains"
         return (
             f"The between variance{by} is zero{cause}. Z is 0, and every {unit} gets "

@@ -20,6 +20,7 @@ from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.core.summary import Summary
 from panelcred.credibility.linear import plots
+from panelcred.credibility.linear.drift.posterior import DriftPosterior
 from panelcred.credibility.linear.drift.pricing import drifting
 from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
@@ -295,7 +296,7 @@ class CredibilityResult(HasCoefficients, Result):
         variances : {"estimated", "known"}, optional
             Whether the bounds allow for the error in the variances, or are the premium ± a normal
             quantile times ``rmse``. By default they allow for it after a likelihood fit. Moment
-            estimators, supplied variances and drift have only ``"known"``.
+            estimators and supplied variances have only ``"known"``.
 
         Returns
         -------
@@ -335,7 +336,7 @@ class CredibilityResult(HasCoefficients, Result):
             lower, upper = np.minimum(lower, premium), np.maximum(upper, premium)
         return pd.DataFrame({**columns, "lower": lower, "upper": upper, "new": groups < 0}, index)
 
-    def _posterior(self, variances: str | None) -> Posterior | None:
+    def _posterior(self, variances: str | None) -> Posterior | DriftPosterior | None:
         """Return the distribution of the variances, or None if they are to be taken as known."""
         check_choice("variances", variances, [None, "estimated", "known"])
         reml = spelling.argument("method", "reml")
@@ -348,8 +349,7 @@ class CredibilityResult(HasCoefficients, Result):
         if variances == "estimated" and not self._record.has_posterior:
             raise PanelcredError(
                 "This fit's intervals take its variances as known. Leave "
-                f"{spelling.keyword('variances')} out, or estimate them with {reml} and no "
-                f"{spelling.keyword('drift')}.",
+                f"{spelling.keyword('variances')} out, or estimate them with {reml}.",
                 setting="variances",
             )
         return None if variances == "known" else self._record.posterior

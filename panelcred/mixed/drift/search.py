@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -25,40 +26,30 @@ class Optimum(NamedTuple):
     converged: bool
 
 
-def ratios_at(likelihood: DriftLikelihood, point: Floats) -> Ratios:
-    """Turn a point of the search into ratios."""
-    return Ratios(*(likelihood.units * np.expm1(point)).tolist())
+def maximise(
+    likelihood: DriftLikelihood,
+    start: Ratios | None = None,
+    held: Mapping[str, float] | None = None,
+) -> Optimum:
+    """Climb from `start`, or else from the best points of a coarse grid. Some may be `held`."""
+    held = held or {}
+    free = [name for name in Ratios._fields if name not in held]
+    units = likelihood.units[[Ratios._fields.index(name) for name in free]]
 
-
-def point_of(likelihood: DriftLikelihood, ratios: Ratios) -> Floats:
-    """Turn ratios into a point of the search."""
-    return np.asarray(np.log1p(np.array(ratios) / likelihood.units))
-
-
-def maximise(likelihood: DriftLikelihood, start: Ratios | None = None) -> Optimum:
-    """Climb from `start`, or else from the best points of a coarse grid."""
-    units = likelihood.units
+    def ratios(point: Floats) -> Ratios:
+        return Ratios(**held, **dict(zip(free, (units * np.expm1(point)).tolist(), strict=True)))
 
     def deviance(point: Floats) -> float:
-        return likelihood.deviance(Ratios(*(units * np.expm1(point))))
+        return likelihood.deviance(ratios(point))
 
     if start is None:
-        points = sorted(map(np.array, product(_STARTS, repeat=3)), key=deviance)[:_CLIMBS]
+        points = sorted(map(np.array, product(_STARTS, repeat=len(free))), key=deviance)[:_CLIMBS]
     else:
-        points = [point_of(likelihood, start).clip(0, CEILING)]
-    options = {"ftol": 1e-13, "gtol": 1e-4}
-    climbs = [
-        optimize.minimize(
-            deviance,
-            point,
-            method="L-BFGS-B",
-            jac="3-point",
-            bounds=[(0, CEILING)] * 3,
-            options=options,
-        )
-        for point in points
-    ]
+        points = [np.log1p([getattr(start, name) for name in free] / units).clip(0, CEILING)]
+    how = {"method": "L-BFGS-B", "jac": "3-point", "options": {"ftol": 1e-12, "gtol": 1e-3}}
+    bounds = [(0, CEILING)] * len(free)
+    climbs = [optimize.minimize(deviance, point, bounds=bounds, **how) for point in points]
     best = min(climbs, key=lambda climb: climb.fun)
     slope = np.abs((best.x - best.jac).clip(0, CEILING) - best.x).max()
     is_flat = slope < _FLAT_SLOPE * max(1.0, np.sqrt(likelihood.degrees / 1000))
-    return Optimum(ratios_at(likelihood, best.x), bool(is_flat))
+    return Optimum(ratios(best.x), bool(is_flat))

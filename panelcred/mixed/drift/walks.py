@@ -1,9 +1,10 @@
 """Fits the walks with a common level that adds or multiplies, and normal or Student's t errors.
 
 A common level that multiplies gives y = exp(c(t)) (offset + x'β + b(t) + e). That is made linear
-about the present estimates, as in Lindstrom and Bates (1990). A t error is a normal one whose
-weight is multiplied by a gamma variable, which variational EM sets to its mean given the row's
-squared error. Both leave the linear model, which is fitted again until nothing moves.
+about the present estimates, as in Lindstrom and Bates (1990), with each group at its mean level. A
+t error is a normal one whose weight is multiplied by a gamma variable, which variational EM sets to
+its mean given the row's squared error. Both leave the linear model, which is fitted again until
+nothing moves.
 """
 
 from __future__ import annotations
@@ -14,16 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
-from panelcred.mixed.drift.likelihood import DriftLikelihood
+from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
 from panelcred.mixed.drift.predictor import DriftPredictor
-from panelcred.mixed.drift.search import maximise
+from panelcred.mixed.drift.search import Optimum, maximise
 from panelcred.mixed.reduction import Rows
 
 T_DEGREES = 4.0
-_MOST_CLIMBS = 200
+_MOST_CLIMBS = 60
 _UPDATES_PER_CLIMB = 5
-_SETTLED_MULTIPLIERS = 1e-3
-_SETTLED_LOG_SIZES = 1e-5
+_SETTLED_MULTIPLIERS = 5e-3
+_SETTLED_LOG_SIZES = 5e-4
 
 
 class Points(NamedTuple):
@@ -66,7 +67,7 @@ class WalkFit(NamedTuple):
     """The walks, and whether they settled.
 
     `multipliers` are what t errors multiplied each row's weight by, and `squares` are the means of
-    w e² given the data. With t errors, `deviance` is a variational bound, short of a constant.
+    w e² given the data. `deviance` is that of the linear model at those weights.
     """
 
     walks: Walks
@@ -86,37 +87,56 @@ def fit_walks(
     if is_proportional:
         loadings *= np.average(observed, weights=rows.weights)
 
-    def linearised() -> DriftLikelihood:
+    def linearised(loadings: Floats) -> DriftLikelihood:
         y = observed * np.exp(-log_sizes) - points.offset + loadings * log_sizes
         working = replace(rows, y=y, weights=rows.weights * multipliers)
         return DriftLikelihood.of(working, times, loadings, reml=reml)
 
-    def updated(walks: Walks) -> tuple[Floats, Floats]:
-        """Return each row's mean before its size, and its expected w e²."""
-        (mean, error), sizes = walks.predict(points), walks.sizes(times)
-        return mean / sizes, rows.weights * ((observed - mean) ** 2 + error) / sizes**2
+    def squares(walks: Walks) -> Floats:
+        mean, error = walks.predict(points)
+        return rows.weights * ((observed - mean) ** 2 + error) / walks.sizes(times) ** 2
 
-    likelihood, ratios, is_settled = linearised(), None, not (is_proportional or has_t_errors)
+    def usual_levels(linear: DriftPredictor) -> Floats:
+        # Loadings that followed each period's own noise would let c explain that noise.
+        weights, own = rows.weights * multipliers, linear.own_level(rows.groups, times)
+        means = np.bincount(rows.groups, weights * own) / np.bincount(rows.groups, weights)
+        return np.asarray(rows.x @ linear.fixed + points.offset + means[rows.groups])
+
+    def climbed(likelihood: DriftLikelihood, start: Ratios | None) -> Optimum:
+        if not is_proportional or start is None:
+            return maximise(likelihood, start)
+        # The loadings hold the groups' own levels, so a free c would explain their variance away.
+        given_sizes = replace(rows, y=observed * np.exp(-log_sizes) - points.offset)
+        plain = DriftLikelihood.of(
+            replace(given_sizes, weights=rows.weights * multipliers), times, loadings, reml=reml
+        )
+        own, converged = maximise(plain, start, {"common": 0.0})
+        found = maximise(likelihood, start, {"start": own.start, "own": own.own})
+        return Optimum(found.ratios, converged and found.converged)
+
+    likelihood, ratios, is_settled = (
+        linearised(loadings),
+        None,
+        not (is_proportional or has_t_errors),
+    )
     for climb in range(_MOST_CLIMBS + 1):
-        ratios, converged = maximise(likelihood, ratios)
+        ratios, converged = climbed(likelihood, ratios)
         walks = Walks(DriftPredictor.of(likelihood, ratios), is_proportional)
         if is_settled or climb == _MOST_CLIMBS:
             break
         before = multipliers, log_sizes
         for _ in range(_UPDATES_PER_CLIMB):
-            levels, squares = updated(walks)
             if has_t_errors:
-                multipliers = (T_DEGREES + 1) / (T_DEGREES + squares / walks.linear.solution.scale)
+                standard = squares(walks) / walks.linear.solution.scale
+                multipliers = (T_DEGREES + 1) / (T_DEGREES + standard)
             if is_proportional:
                 step = np.clip(walks.linear.common_level(times) - log_sizes, -1, 1)
-                loadings, log_sizes = levels, log_sizes + step
-            likelihood = linearised()
+                loadings, log_sizes = usual_levels(walks.linear), log_sizes + step
+            likelihood = linearised(loadings)
             walks = Walks(DriftPredictor.of(likelihood, ratios), is_proportional)
         is_settled = bool(
             np.abs(multipliers - before[0]).max() < _SETTLED_MULTIPLIERS
-            and np.abs(log_sizes - before[1]).max()
-            < _SETTLED_LOG_SIZES * (100 if has_t_errors else 1)
+            and np.abs(log_sizes - before[1]).max() < _SETTLED_LOG_SIZES
         )
     deviance = walks.linear.solution.deviance + 2 * log_sizes.sum()
-    deviance += T_DEGREES * (multipliers - 1 - np.log(multipliers)).sum()
-    return WalkFit(walks, multipliers, updated(walks)[1], float(deviance), converged and is_settled)
+    return WalkFit(walks, multipliers, squares(walks), float(deviance), converged and is_settled)
