@@ -77,6 +77,12 @@ class WalkFit(NamedTuple):
     converged: bool
 
 
+def period_means(values: Floats, weights: Floats, times: Floats) -> Floats:
+    """Return the weighted mean of each period."""
+    places = np.unique(times, return_inverse=True)[1]
+    return np.asarray(np.bincount(places, weights * values) / np.bincount(places, weights))
+
+
 def fit_walks(
     rows: Rows, points: Points, *, reml: bool, is_proportional: bool, has_t_errors: bool
 ) -> WalkFit:
@@ -84,7 +90,9 @@ def fit_walks(
     times, observed = points.times, rows.y + points.offset
     multipliers, log_sizes = np.ones(len(times)), np.zeros(len(times))
     loadings = np.ones(len(times))
+    furthest = np.inf  # a common level that moves far more than the data has run away
     if is_proportional:
+        furthest = np.ptp(np.log(period_means(observed, rows.weights, times))) + 1
         loadings *= np.average(observed, weights=rows.weights)
 
     def linearised(loadings: Floats) -> DriftLikelihood:
@@ -122,7 +130,7 @@ def fit_walks(
     for climb in range(_MOST_CLIMBS + 1):
         ratios, converged = climbed(likelihood, ratios)
         walks = Walks(DriftPredictor.of(likelihood, ratios), is_proportional)
-        if is_settled or climb == _MOST_CLIMBS:
+        if is_settled or climb == _MOST_CLIMBS or np.abs(log_sizes).max() > furthest:
             break
         before = multipliers, log_sizes
         for _ in range(_UPDATES_PER_CLIMB):

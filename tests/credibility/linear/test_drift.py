@@ -55,7 +55,7 @@ def test_the_premium_is_a_blend_with_the_period_weights(fit):
     assert weights[2008].mean() > 3 * weights[2001].mean()
 
 
-def test_errors_grow_with_the_horizon_and_bounds_allow_for_the_variances(fit):
+def test_errors_grow_with_the_horizon(fit):
     later = pd.DataFrame({"risk": [0, 0, 99], "year": [2009, 2012, 2009], "weight": 1.0})
     known, bands = (
         fit.predict(later, interval=0.9, variances="known"),
@@ -65,9 +65,17 @@ def test_errors_grow_with_the_horizon_and_bounds_allow_for_the_variances(fit):
     added = 3 * (own + common * known["premium"][0] ** 2)
     assert known["rmse"][1] ** 2 - known["rmse"][0] ** 2 == pytest.approx(added)
     assert known["premium"][2] == pytest.approx(fit.params["Intercept"])
-    wider = (bands["upper"] - bands["lower"]) / (known["upper"] - known["lower"])
-    assert wider.between(0.97, 1.4).all()
-    assert wider[1] > 1
+    assert (bands["upper"] - bands["lower"]).is_monotonic_increasing
+
+
+def test_bounds_allow_for_drift_that_was_estimated_as_zero():
+    fit = MODEL.fit(drifting_book(np.random.default_rng(1), risks=5, years=4, own=0, common=0))
+    later = pd.DataFrame({"risk": 0, "year": [2005, 2010]})
+    bands = fit.predict(later, interval=0.9)
+    assert not fit.drift_variance.any()
+    assert bands["rmse"][1] == pytest.approx(bands["rmse"][0])
+    widths = bands["upper"] - bands["lower"]
+    assert widths[1] > 1.3 * widths[0] > 1.3 * 2 * 1.645 * bands["rmse"][0]
 
 
 def test_units_and_the_origin_of_time_do_not_matter(book, fit):

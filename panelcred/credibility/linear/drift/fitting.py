@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from panelcred.credibility.linear.fitting import (
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.settings import Settings
-from panelcred.mixed.drift.walks import T_DEGREES, Points, WalkFit, fit_walks
+from panelcred.mixed.drift.walks import T_DEGREES, Points, WalkFit, fit_walks, period_means
 from panelcred.mixed.reduction import Rows
 
 # A row is listed as limited if it keeps less than this share of its weight.
@@ -55,13 +56,12 @@ def price_with_drift(
 
     observations = portfolio.observations
     points = Points(rows.x, rows.groups, times, observations.response - rows.y)
-    found = fit_walks(
-        rows,
-        points,
-        reml=settings.method == "reml",
-        is_proportional=_is_positive(observations.response, rows.weights, times),
-        has_t_errors=settings.robust,
+    fit = partial(
+        fit_walks, rows, points, reml=settings.method == "reml", has_t_errors=settings.robust
     )
+    found = fit(is_proportional=_is_positive(observations.response, rows.weights, times))
+    if is_unsettled := found.walks.is_proportional and not found.converged:
+        found = fit(is_proportional=False)
     walks, excess = found.walks, None
     last, within, deviance = walks.linear.last_period(), walks.linear.solution.scale, found.deviance
     if settings.robust:
@@ -69,7 +69,7 @@ def price_with_drift(
         last = replace(last, fixed=last.fixed + excess.load * _constant_coefficients(rows.x))
         within, deviance = float(found.squares.mean()) - excess.row_variance, np.nan
     method = f"{settings.method.upper()}, with drift" + ", robust" * settings.robust
-    notes = cautions(str(portfolio.time), walks.linear)
+    notes = cautions(str(portfolio.time), walks.linear, is_unsettled=is_unsettled)
     factor = last.between_root / np.sqrt(within)
     structure = Structure(
         without_drift, factor, within, method, found.converged, notes, deviance=deviance
@@ -86,8 +86,7 @@ def price_with_drift(
 
 def _is_positive(observed: Floats, weights: Floats, times: Floats) -> bool:
     """Tell whether each period has a positive total, of which negative rows cancel little."""
-    places = np.unique(times, return_inverse=True)[1]
-    net, gross = (np.bincount(places, weights * values) for values in (observed, np.abs(observed)))
+    net, gross = (period_means(values, weights, times) for values in (observed, np.abs(observed)))
     return bool((net > gross / 2).all())
 
 

@@ -45,9 +45,7 @@ def report_parts(
         facts["Squared scale of t errors"] = format_number(scale)
     typical = typical_risks(portfolio, weights)
     table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
-    how = "moves all risks in proportion"
-    if not walks.is_proportional:
-        how = "moves all risks by one amount, since the response is not positive in every period"
+    how = "moves all risks " + ("in proportion" if walks.is_proportional else "by one amount")
     text = (
         f"Each risk's level takes a random walk. So does the collective, which {how}. The "
         f"coefficients and the variances are those of {time} {last}. own weights a risk's periods "
@@ -64,9 +62,15 @@ def report_parts(
     return ReportParts(facts, tables, notes)
 
 
-def cautions(time: str, walks: DriftPredictor) -> list[str]:
+def cautions(time: str, walks: DriftPredictor, *, is_unsettled: bool) -> list[str]:
     """List what a reader must know about this fit in particular."""
     notes: list[str] = []
+    if is_unsettled:
+        text = (
+            "A collective that moves all risks in proportion did not settle, so it moves them by "
+            "one amount. A large claim can cause this; look at the residuals."
+        )
+        notes.append(Note(text, kind="additive_drift", setting="drift"))
     if walks.ratios.own == 0:
         text = (
             "The drift variance of a risk is zero: risks move no more than noise explains, so old "
