@@ -85,6 +85,8 @@ _OTHERS = [
     Case(pc.Buhlmann("y", risk="risk"), PANEL, "risk"),
     Case(pc.BuhlmannStraub("y", **_BY_RISK, method="classical"), PANEL, "y"),
     Case(pc.BuhlmannStraub("y", **_BY_RISK, method="integrated"), PANEL, "y"),
+    Case(pc.BuhlmannStraub("y", **_BY_RISK, robust=True), PANEL, "y"),
+    Case(pc.BuhlmannStraub("y", **_BY_RISK, time="t", drift=True), PANEL, "t"),
     Case(pc.Hachemeister("y", **_BY_RISK, time="t"), PANEL, "t"),
     Case(pc.Jewell("y", levels=["sector", "risk"], weights="w"), PANEL, "sector"),
     Case(

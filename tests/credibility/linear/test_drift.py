@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 import panelcred as pc
+from panelcred.core.notes import kind_of
 from support.dense_drift import DenseDrift, drifting_book
 
 MODEL = pc.BuhlmannStraub("ratio", risk="risk", weights="weight", time="year", drift=True)
+INDEPENDENT = pd.DataFrame(np.eye(8), range(2001, 2009), range(2001, 2009))
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +136,7 @@ def test_it_shows_compares_and_pickles(book, fit):
         ("ratio ~ (1 | risk)", {"method": "classical"}, "cannot estimate drift"),
         ("ratio ~ (1 | risk)", {"errors": "ar1"}, "errors= cannot be set"),
         ("ratio ~ (1 | risk)", {"within": 1.0}, "within= cannot be set"),
+        ("ratio ~ (1 | risk)", {"within_covariance": INDEPENDENT}, "within_covariance="),
     ],
 )
 def test_what_drift_cannot_fit_is_refused(book, formula, settings, message):
@@ -144,3 +147,44 @@ def test_what_drift_cannot_fit_is_refused(book, formula, settings, message):
 def test_two_periods_are_too_few(book):
     with pytest.raises(pc.PanelcredError, match="three periods"):
         MODEL.fit(book.query("year < 2003"))
+
+
+def test_drift_alone_warns_of_large_claims(book, fit):
+    struck = book.copy()
+    struck.loc[book.query("year == 2008")["weight"].idxmax(), "ratio"] += 1.5
+    assert "heavy_tails" in map(kind_of, MODEL.fit(struck).summary().notes)
+    assert "heavy_tails" not in map(kind_of, fit.summary().notes)
+
+
+def test_a_collective_that_one_claim_leads_astray_is_not_kept():
+    rows = rare_claims(0, risks=20).query("year < 4")
+    # In proportion, these settle with fitted values that add up to minus twice the claims.
+    rows = rows.assign(ratio=np.random.default_rng(5).lognormal(0, 1.5, len(rows)))
+    found = MODEL.fit(rows)
+    assert found.predict().sum() == pytest.approx(rows["ratio"].sum())
+    assert "additive_drift" in map(kind_of, found.summary().notes)
+
+
+def rare_claims(seed, risks=40):
+    """Return five years of compound Poisson claims, most of them zero, with no drift."""
+    rng = np.random.default_rng(seed)
+    risk = np.repeat(np.arange(risks), 5)
+    mean = rng.gamma(0.5, 2, risks)[risk]
+    ratio = rng.gamma(rng.poisson(mean), 1.0)
+    columns = {"risk": risk, "year": np.tile(np.arange(5), risks), "ratio": ratio, "mean": mean}
+    return pd.DataFrame(columns).assign(weight=1.0)
+
+
+def test_rare_claims_are_limited_by_hubers_rule_and_not_all_spread_as_a_load():
+    rows = rare_claims(0)
+    both = replace(MODEL, robust=True).fit(rows)
+    huber = replace(MODEL, robust=True, drift=False, time=None).fit(rows).limited_rows["excess"]
+    pd.testing.assert_series_equal(both.limited_rows["excess"], huber)
+    limited = MODEL.fit(rows.assign(ratio=rows["ratio"].sub(huber, fill_value=0)))
+    ours, theirs = (one.to_frame()["premium"] for one in (both, limited))
+    np.testing.assert_allclose(ours - both.excess_load, theirs, atol=1e-6)
+    ours, theirs = (one.residuals()["standardised"] for one in (both, limited))
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert both.predict().sum() == pytest.approx(rows["ratio"].sum())
+    assert both.excess_load < 0.1 * rows["ratio"].mean()
+    assert "too_skewed_for_t" in map(kind_of, both.summary().notes)

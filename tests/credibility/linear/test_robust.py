@@ -31,6 +31,11 @@ def fit(data, formula=LEVEL, robust=True, **settings):
     return pc.Credibility(formula, weights="w", robust=robust, **settings).fit(data)
 
 
+@pytest.fixture(scope="module")
+def level_fit():
+    return fit(panel())
+
+
 def kinds(result):
     return set(map(kind_of, result.summary().notes))
 
@@ -138,10 +143,10 @@ def test_integrated_premiums_are_those_of_the_limited_rows():
     assert np.isnan(result.loglik)
 
 
-def test_units_do_not_matter():
+def test_units_do_not_matter(level_fit):
     data = panel()
     other = fit(data.eval("y = y * 1e-6").eval("w = w * 1e9"))
-    assert_allclose(other.predict() * 1e6, fit(data).predict(), rtol=1e-6)
+    assert_allclose(other.predict() * 1e6, level_fit.predict(), rtol=1e-6)
 
 
 def test_with_nothing_to_limit_the_fit_is_the_plain_one():
@@ -193,12 +198,12 @@ def test_an_outcome_has_the_variance_of_the_rows_before_limiting(settings):
     assert np.isinf(outcome["rmse"][1])
 
 
-def test_a_plain_fit_names_the_row_that_dominates_it():
+def test_a_plain_fit_names_the_row_that_dominates_it(level_fit):
     notes = fit(panel(), robust=False).summary().notes
     note = next(note for note in notes if kind_of(note) == "dominant_row")
     assert "'r3'" in note
     assert "robust=True" in note
-    assert "dominant_row" not in kinds(fit(panel()))
+    assert "dominant_row" not in kinds(level_fit)
 
 
 def test_limited_rows_reach_the_summary_the_workbook_and_the_plots(tmp_path):
@@ -224,8 +229,8 @@ def test_the_command_line_has_the_flag(tmp_path, capsys):
     assert "Limited rows" in capsys.readouterr().out
 
 
-def test_a_robust_fit_has_no_likelihood():
-    result = fit(panel())
+def test_a_robust_fit_has_no_likelihood(level_fit):
+    result = level_fit
     assert np.isnan([result.loglik, result.aic, result.bic]).all()
     assert "Log-likelihood" not in result.summary().facts
     for use in (result.variance_intervals, result.to_statsmodels):

@@ -65,7 +65,8 @@ class DriftPosterior:
         if (excess := self.fitted.excess) is None:
             return 1.0
         observed = self.fitted.structure.within + excess.row_variance
-        return min(observed / self.fitted.walks.linear.solution.scale, T_DEGREES / (T_DEGREES - 2))
+        most = T_DEGREES / (T_DEGREES - 2) if excess.has_t_errors else np.inf
+        return min(observed / self.fitted.walks.linear.solution.scale, most)
 
 
 def _integrate(likelihood: DriftLikelihood, estimate: Ratios) -> tuple[list[Ratios], Floats]:

@@ -23,6 +23,7 @@ from panelcred.credibility.linear.pricing import (
     read_times,
     residual_columns,
 )
+from panelcred.credibility.linear.robust.excess import DriftExcess
 from panelcred.mixed.drift.walks import Points, Walks
 from panelcred.mixed.reduction import Rows
 
@@ -74,6 +75,7 @@ class DriftPricing(Pricing):
 
     walks: Walks
     multipliers: Floats
+    excess: DriftExcess | None = None
 
     @property
     def time(self) -> str:
@@ -101,6 +103,7 @@ class DriftPricing(Pricing):
             self.groupings.portfolios[0],
             self.walks,
             self.period_weights(),
+            self.residuals()["standardised"],
             excess=self.excess,
         )
 
@@ -137,7 +140,10 @@ class DriftPricing(Pricing):
         precision = rows.weights / (self.walks.linear.solution.scale * self.walks.sizes(times) ** 2)
         precision *= self.multipliers
         residuals = observed - mean - self._load(times)
-        return residual_columns(observed, residuals, observed - mean, precision, precision * error)
+        kept = observed - mean
+        if self.excess is not None and not self.excess.has_t_errors:
+            kept -= self.excess.amounts
+        return residual_columns(observed, residuals, kept, precision, precision * error)
 
     def _times_at(self, point: Mapping[str, Any]) -> Floats:
         time = read_times(pd.Series([point[self.time]], name=self.time))

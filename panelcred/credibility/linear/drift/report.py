@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core import spelling
+from panelcred.core.arrays import Floats
 from panelcred.core.errors import show
 from panelcred.core.formatting import format_number
 from panelcred.core.notes import Note
 from panelcred.core.plotting import COLOURS, label_axes, literal, new_figure, whole_numbers
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.credibility.linear.pricing import ReportParts
-from panelcred.credibility.linear.robust.excess import Excess
+from panelcred.credibility.linear.robust.excess import DriftExcess
 from panelcred.credibility.linear.time_column import is_grid
 from panelcred.mixed.drift.predictor import DriftPredictor
 from panelcred.mixed.drift.walks import Walks
@@ -22,13 +23,17 @@ from panelcred.mixed.drift.walks import Walks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The kurtosis of an exponential law. A normal one has 3.
+_HEAVY_TAILS = 9.0
+
 
 def report_parts(
     portfolio: Portfolio,
     walks: Walks,
     weights: pd.DataFrame,
+    standardised: Floats,
     *,
-    excess: Excess | None,
+    excess: DriftExcess | None,
 ) -> ReportParts:
     """Report the drift variances and the weights of past periods."""
     time, last = portfolio.time, f"{weights.columns[-1]:.10g}"
@@ -42,6 +47,7 @@ def report_parts(
     }
     if excess is not None:
         facts["Excess load"] = format_number(excess.load)
+    if excess is not None and excess.has_t_errors:
         facts["Squared scale of t errors"] = format_number(scale)
     typical = typical_risks(portfolio, weights)
     table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
@@ -53,13 +59,31 @@ def report_parts(
     )
     tables = {"Weight of each past period": table.rename_axis(time)}
     notes: list[str] = [Note(text, kind="drift", setting="drift")]
-    if excess is not None:
+    if excess is not None and not excess.has_t_errors:
+        text = (
+            "The rows are too skewed for t errors, which would cut ordinary claims. They were "
+            "limited by Huber's rule as if nothing drifted, and the walks fitted to what is left."
+        )
+        notes.append(Note(text, kind="too_skewed_for_t", setting="robust"))
+    elif excess is not None:
         text = (
             "The t errors reweight every row, and the load restores the balance of them all. A row "
             "is listed as limited if it lost over half its weight."
         )
         notes.append(Note(text, kind="t_errors", setting="robust"))
+    elif ratios.own > 0 and (kurtosis := _kurtosis(standardised)) > _HEAVY_TAILS:
+        text = (
+            f"The residuals have a kurtosis of {kurtosis:.0f}, where normal errors have 3. Drift "
+            "reads large claims as changes of level, and may then forecast worse than no drift. "
+            f"Add {spelling.argument('robust', True)}, and check with holdout_test."
+        )
+        notes.insert(0, Note(text, kind="heavy_tails", setting="robust"))
     return ReportParts(facts, tables, notes)
+
+
+def _kurtosis(residuals: Floats) -> float:
+    squares = residuals[np.isfinite(residuals)] ** 2
+    return float(np.mean(squares**2) / np.mean(squares) ** 2) if squares.any() else 0.0
 
 
 def cautions(time: str, walks: DriftPredictor, *, is_unsettled: bool) -> list[str]:
@@ -67,8 +91,8 @@ def cautions(time: str, walks: DriftPredictor, *, is_unsettled: bool) -> list[st
     notes: list[str] = []
     if is_unsettled:
         text = (
-            "A collective that moves all risks in proportion did not settle, so it moves them by "
-            "one amount. A large claim can cause this; look at the residuals."
+            "A collective that moves all risks in proportion did not settle in balance, so it "
+            "moves them by one amount. A large claim can cause this; look at the residuals."
         )
         notes.append(Note(text, kind="additive_drift", setting="drift"))
     if walks.ratios.own == 0:

@@ -56,3 +56,22 @@ class Excess:
     def applied_to(self, response: Floats) -> Floats:
         """Limit the fitted rows' response, which may be net of an offset, and add the load."""
         return response - self.amounts + self.load
+
+
+@dataclass(frozen=True, eq=False)
+class DriftExcess(Excess):
+    """The excess with drift. t errors reweight every row, and `amounts` has only the large cuts."""
+
+    balance: float
+    added_variance: float
+    has_t_errors: bool
+
+    @property
+    def load(self) -> float:
+        """What brings the fitted values' weighted total to the data's, in the last period."""
+        return self.balance
+
+    @property
+    def row_variance(self) -> float:
+        """What the large cuts add to the variance of an outcome of unit weight."""
+        return self.added_variance

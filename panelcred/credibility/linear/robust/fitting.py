@@ -15,7 +15,7 @@ from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.robust.gisler_reinhard import ordinary_part
-from panelcred.credibility.linear.robust.huber import CUTOFF, FEWEST_CLAIMS, huber_limits
+from panelcred.credibility.linear.robust.huber import CUTOFF, FEWEST_CLAIMS, Limits, huber_limits
 from panelcred.credibility.linear.settings import Settings
 from panelcred.mixed.reduction import Rows
 
@@ -52,26 +52,36 @@ def price_robustly(groupings: Groupings, rows: Sequence[Rows], settings: Setting
     return _by_huber(groupings, rows, settings)
 
 
-def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
-    def price(response: Floats, how: Settings) -> Pricing:
-        return price_rows(groupings, [replace(own, y=response) for own in rows], how)
-
+def huber_excess(
+    groupings: Groupings, rows: Sequence[Rows], settings: Settings
+) -> tuple[Excess, Limits]:
+    """Limit the rows by Huber's rule."""
     # A large claim strikes one period. Its AR(1) innovation would make the next look odd too.
     independent = replace(settings, errors="independent", rho=None)
     observed = groupings.portfolios[0].observations.response
-    joined = groupings.joined(rows)
-    limits = huber_limits(joined, observed, lambda y: price(y, independent))
-    rule, notes = f"{CUTOFF:g} standard deviations from the fitted value (Huber)", []
+    limits = huber_limits(
+        groupings.joined(rows), observed, lambda y: _price(groupings, rows, y, independent)
+    )
+    rule = f"{CUTOFF:g} standard deviations from the fitted value (Huber)"
     if limits.n_claims < FEWEST_CLAIMS:
         rule = "none"
+    return Excess(rule, observed, limits.amounts, rows[0].weights), limits
+
+
+def _price(groupings: Groupings, rows: Sequence[Rows], response: Floats, how: Settings) -> Pricing:
+    return price_rows(groupings, [replace(own, y=response) for own in rows], how)
+
+
+def _by_huber(groupings: Groupings, rows: Sequence[Rows], settings: Settings) -> Pricing:
+    (excess, limits), notes = huber_excess(groupings, rows, settings), []
+    if limits.n_claims < FEWEST_CLAIMS:
         text = (
             f"Too few rows have a claim ({limits.n_claims}) to tell a large one from the rest, so "
             f"none can be limited and {spelling.keyword('robust')} changes nothing."
         )
         notes.append(Note(text, kind="too_few_to_limit", setting="robust"))
-    excess = Excess(rule, observed, limits.amounts, rows[0].weights)
-    pricing = price(excess.applied_to(rows[0].y), settings)
-    return _finished(pricing, joined, excess, notes, converged=limits.converged)
+    pricing = _price(groupings, rows, excess.applied_to(rows[0].y), settings)
+    return _finished(pricing, groupings.joined(rows), excess, notes, converged=limits.converged)
 
 
 def _by_gisler_reinhard(groupings: Groupings, rows: Rows, settings: Settings) -> Pricing:
