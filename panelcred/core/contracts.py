@@ -17,6 +17,8 @@ from panelcred.core.warning_filters import confining
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_CELLS_SHOWN = 9  # of a setting that is a table
+
 
 def _confine_methods(cls: type) -> None:
     """Keep the public methods and properties of our own classes from changing warning filters."""
@@ -50,6 +52,8 @@ class Estimator(ABC):
         shown, declared = [], _declared(self)
         for name, value in settings_of(self).items():
             text, setting = repr(value), declared.get(name)
+            if isinstance(value, pd.DataFrame) and value.size > _MOST_CELLS_SHOWN:
+                text = f"<table of {len(value)} rows and {value.shape[1]} columns>"
             if setting is not None and setting.default is MISSING and not setting.kw_only:
                 shown.append(text)
             elif setting is None or text != repr(setting.default):

@@ -164,3 +164,8 @@ def test_a_likelihood_ratio_needs_the_same_matrix_on_both_sides():
     assert pc.likelihood_ratio_test(model(within=1).fit(data)).statistic == pytest.approx(2 * gain)
     with pytest.raises(pc.PanelcredError, match="differ in within_covariance"):
         pc.likelihood_ratio_test(model(matrix=None).fit(data), trend)
+
+
+def test_an_estimator_shows_the_size_of_its_matrix_and_not_each_entry():
+    model = pc.Buhlmann("y", risk="risk", time="t", within_covariance=MATRIX)
+    assert "within_covariance=<table of 7 rows and 7 columns>" in repr(model)
