@@ -34,6 +34,15 @@ class Layer(NamedTuple):
     basis: Floats
 
 
+class Eliminated(NamedTuple):
+    """What depends only on the first grouping's Λ: log |V₁|, and the rest as in `Factorised`."""
+
+    log_determinant: float
+    z: Floats
+    rows: list[Matrix]
+    products: Floats
+
+
 class Factorised(NamedTuple):
     """The model at one Λ, in the layers' bases.
 
@@ -73,6 +82,9 @@ class JointLikelihood:
         The cross-products of [C, y] in all other rows.
     to_layers : ndarray
         Takes the caller's Λ to the layers' bases.
+    recent : dict, optional
+        If given, it keeps the last two eliminations. They are most of a large book's cost, and
+        the nodes of an integral share them.
     """
 
     layers: tuple[Layer, ...]
@@ -81,6 +93,7 @@ class JointLikelihood:
     within: Floats
     to_layers: Floats
     known_scale: float | None = None
+    recent: dict[bytes, Eliminated] | None = None
 
     @classmethod
     def of(
@@ -163,30 +176,38 @@ class JointLikelihood:
         """Return the profiled deviance at Λ = `factor`."""
         return self.solve(factor).deviance
 
+    def _eliminate_first(self, root: Floats) -> Eliminated:
+        recent, key = {} if self.recent is None else self.recent, root.tobytes()
+        if (found := recent.pop(key, None)) is None:
+            z = self.first.panel.z
+            lower = stacks.root_of_identity_plus(stacks.times(z, root))
+            inverse = stacks.solve_lower(lower, stacks.identity(len(lower), self.first.n_groups))
+            rows = [
+                columns.combine(inverse[term, : term + 1], self.rows[: term + 1])
+                for term in range(len(lower))
+            ]
+            products = sum((columns.cross(part, part) for part in rows), self.within)
+            log_determinant = 2 * np.log(lower.diagonal()).sum()
+            found = Eliminated(log_determinant, stacks.product(inverse, z), rows, products)
+        recent[key] = found
+        if len(recent) > 2:
+            del recent[next(iter(recent))]
+        return found
+
     def factorise(self, factor: Floats) -> Factorised:
         """Eliminate the first grouping, and factorise the rest."""
         first, roots, dense = self.first, self.roots(factor), self.dense_spans[-1].stop
-        lower = stacks.root_of_identity_plus(stacks.times(first.panel.z, roots[0]))
-        inverse = stacks.solve_lower(lower, stacks.identity(len(lower), first.n_groups))
-        rows = [
-            columns.combine(inverse[term, : term + 1], self.rows[: term + 1])
-            for term in range(len(lower))
-        ]
-        products = sum((columns.cross(part, part) for part in rows), self.within)
+        log_determinant, z, rows, products = self._eliminate_first(roots[0])
         loading = _over_groups(self.layers, roots, np.eye(len(products) - dense), may_be_dense=True)
         penalised = loading.T @ (loading.T @ products).T
         penalised[range(dense), range(dense)] += 1
         triangle = _cholesky(penalised)
         pivots, degrees = triangle.diagonal(), self.degrees_of_freedom
         scale = pivots[-1] ** 2 / degrees if self.known_scale is None else self.known_scale
-        deviance = (
-            2 * (np.log(lower.diagonal()).sum() + np.log(pivots[:dense]).sum())
-            - first.panel.log_weights
-        )
+        deviance = log_determinant + 2 * np.log(pivots[:dense]).sum() - first.panel.log_weights
         deviance += degrees * np.log(2 * np.pi * scale) + pivots[-1] ** 2 / scale
         if first.reml:
             deviance += 2 * np.log(pivots[dense:] / first.xy_basis.diagonal())[:-1].sum()
-        z = stacks.product(inverse, first.panel.z)
         return Factorised(
             Solution(triangle, float(scale), float(deviance)), z, rows, products, loading
         )

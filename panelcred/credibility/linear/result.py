@@ -220,7 +220,8 @@ class CredibilityResult(HasCoefficients, Result):
     def credibility_matrices(self) -> pd.DataFrame:
         """Return each risk's matrix Z, so that credible = collective + Z (own - collective).
 
-        ``.loc[risk]`` picks one matrix.
+        ``.loc[risk]`` picks one matrix. An integrated fit averages Z and the collective apart, so
+        its blend is only approximate.
         """
         gain = np.moveaxis(self._record.effects.gain, 2, 0)
         return self._by_risk_and_term(gain[self._record.portfolio.risk_groups])
@@ -296,7 +297,8 @@ class CredibilityResult(HasCoefficients, Result):
         variances : {"estimated", "known"}, optional
             Whether the bounds allow for the error in the variances, or are the premium ± a normal
             quantile times ``rmse``. By default they allow for it after a likelihood fit. Moment
-            estimators and supplied variances have only ``"known"``.
+            estimators and supplied variances have only ``"known"``. If ten risks or fewer were
+            fitted and Z is high, either interval is too narrow for a new risk.
 
         Returns
         -------

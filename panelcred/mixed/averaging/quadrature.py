@@ -7,7 +7,7 @@ A fixed rule is laid over the peak, and then moved to the mean and covariance th
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import combinations, combinations_with_replacement, product
 from math import comb
 from typing import NamedTuple
@@ -16,10 +16,12 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from panelcred.core.arrays import Floats, Ints
+from panelcred.core.progress import Progress
 
 # Gauss-Hermite points along each axis, by dimension: to place the rule, and to integrate.
 _ORDERS = {2: (5, 9), 3: (4, 7), 4: (3, 5)}
-_SOBOL_POINTS = 1024
+# Points in more dimensions than those: as a rule, and where each is costly.
+_SOBOL_POINTS, _FEWER_SOBOL_POINTS = 1024, 256
 _STEP = 1e-3
 _NEGLIGIBLE = 1e-5  # a node's weight
 
@@ -42,18 +44,21 @@ class Nodes(NamedTuple):
         return centred.T * self.weights @ centred
 
 
-def posterior_nodes(deviance: Callable[[Floats], float], start: Floats) -> Nodes:
+def posterior_nodes(
+    deviance: Callable[[Floats], float], start: Floats, *, is_costly: bool = False
+) -> Nodes:
     """Integrate exp(-deviance / 2) under the prior. The first coordinate changes slowest."""
 
     def height(point: Floats) -> float:
         return (deviance(point) + float(point @ point)) / 2
 
+    rule = partial(_rule, len(start), _FEWER_SOBOL_POINTS if is_costly else _SOBOL_POINTS)
     centre, covariance = _peak(height, start)
-    rough = _weighted(height, centre, covariance, _rule(len(start), is_final=False))
+    rough = _weighted(height, centre, covariance, rule(is_final=False))
     # If a few nodes took all the weight, their spread says little, and the peak's is kept.
     kept = min(1.0, float(rough.weights @ rough.weights) * len(start) / 2)
     covariance = kept * covariance + (1 - kept) * rough.covariance
-    points, weights = _weighted(height, rough.mean, covariance, _rule(len(start), is_final=True))
+    points, weights = _weighted(height, rough.mean, covariance, rule(is_final=True))
     used = weights > _NEGLIGIBLE
     return Nodes(points[used], weights[used] / weights[used].sum())
 
@@ -122,12 +127,16 @@ def _weighted(
     height: Callable[[Floats], float], centre: Floats, covariance: Floats, rule: Nodes
 ) -> Nodes:
     points = centre + rule.points @ np.linalg.cholesky(covariance).T
-    heights = np.array([height(point) for point in points])
+    heights = np.empty(len(points))
+    with Progress("Averaging over the variances", total=len(points)) as bar:
+        for at, point in enumerate(points):
+            heights[at] = height(point)
+            bar.advance()
     return Nodes(points, special.softmax(np.log(rule.weights) - heights))
 
 
 @cache
-def _rule(size: int, *, is_final: bool) -> Nodes:
+def _rule(size: int, n_sobol: int, *, is_final: bool) -> Nodes:
     """Return a rule for the plain integral of a function that is roughly standard normal."""
     if size == 1:
         # Steps that lengthen outwards reach a long tail, or a second peak.
@@ -139,7 +148,7 @@ def _rule(size: int, *, is_final: bool) -> Nodes:
         points, weights = axis[places], (shares * np.exp(axis**2 / 2))[places].prod(axis=1)
     else:
         # Sobol's points, spread as Student's t for its longer tails.
-        chances = stats.qmc.Sobol(size, scramble=False).random(_SOBOL_POINTS)
-        points = special.stdtrit(10, chances + 0.5 / _SOBOL_POINTS)
+        chances = stats.qmc.Sobol(size, scramble=False).random(n_sobol)
+        points = special.stdtrit(10, chances + 0.5 / n_sobol)
         weights = 1 / stats.t.pdf(points, 10).prod(axis=1)
     return Nodes(points, weights / weights.sum())

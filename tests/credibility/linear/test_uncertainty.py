@@ -3,6 +3,7 @@
 import gc
 import pickle
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from scipy import special
 import panelcred as pc
 from panelcred.credibility.linear.result import record_of
 from panelcred.credibility.linear.uncertainty import posterior
+from panelcred.mixed.averaging.quadrature import posterior_nodes
 from support.dense_posterior import DensePosterior, unit_grid
 
 LEVEL, TREND = "y ~ 1 + (1 | risk)", "y ~ t + (t | risk)"
@@ -199,6 +201,30 @@ def test_the_fewer_nodes_of_a_large_book_make_no_jump(formula, spread, monkeypat
     assert len(record_of(fit).posterior.nodes) <= posterior._FEWEST_NODES
     for end in ("lower", "upper"):
         assert_allclose((few[end] - whole[end]) / (whole["upper"] - whole["lower"]), 0, atol=0.005)
+
+
+def test_nodes_share_the_elimination_of_the_risks_and_get_the_same_deviance():
+    structure = record_of(fitted(NESTED, panel(12))).structure
+    plain = structure.likelihood
+    sharing = replace(plain, recent={})
+    factors = [np.diag(one) for one in [(1, 1), (1, 2), (2, 2), (1, 3), (3, 1), (2, 1.0)]]
+    assert [sharing.deviance(one) for one in factors] == [plain.deviance(one) for one in factors]
+    assert sharing.factorise(factors[0]).products is sharing.factorise(factors[1]).products
+    assert len(sharing.recent) == 2
+
+
+def test_a_costly_likelihood_is_integrated_with_fewer_points():
+    # A normal likelihood about 1, with the precision 9, has a normal posterior.
+    points = []
+
+    def deviance(point):
+        points.append(point)
+        return 9 * ((point - 1) ** 2).sum()
+
+    nodes = posterior_nodes(deviance, np.zeros(6), is_costly=True)
+    assert len(points) < 800
+    assert_allclose(nodes.mean, 0.9, atol=0.02)
+    assert_allclose(nodes.covariance, np.eye(6) / 10, atol=0.015)
 
 
 def test_rows_in_runs_and_predictors_built_afresh_give_the_same_bounds(monkeypatch):

@@ -190,8 +190,8 @@ def _integrate(pricing: Pricing, settings: Settings) -> Posterior:
     if has_rho and structure.rho is not None:
         share = (structure.rho - lowest) / (HIGHEST_RHO - lowest)
         start = np.append(special.ndtri(np.clip(share, 0.02, 0.98)), start)
-    found = posterior_nodes(deviance, start)
     most = np.clip(_MOST_BUILT // _predictor_size(pricing), _FEWEST_NODES, _MOST_NODES)
+    found = posterior_nodes(deviance, start, is_costly=bool(most == _FEWEST_NODES))
     chosen, weights = thinned(found, int(most))
     centre = node(special.ndtri(np.minimum(found.weights @ special.ndtr(found.points), 1 - 1e-16)))
     return Posterior(pricing, settings, list(map(node, found.points[chosen])), weights, centre)
@@ -202,6 +202,8 @@ def _likelihoods(
 ) -> Callable[[float | None], Likelihood | JointLikelihood]:
     """Return the restricted likelihood as a function of rho."""
     fitted, serial = _restricted(pricing.structure.likelihood), pricing.autocorrelation
+    if isinstance(fitted, JointLikelihood):
+        fitted = replace(fitted, recent={})
     if not isinstance(serial, Autocorrelation) or settings.rho is not None:
         return lambda _: fitted
     rows, scale = replace(pricing, autocorrelation=None).fitted_rows(), fitted.known_scale
@@ -211,7 +213,8 @@ def _likelihoods(
     def at(rho: float | None) -> Likelihood | JointLikelihood:
         independent = innovations(rows, earlier, serial.correlations(rho or 0.0, steps))
         if isinstance(fitted, JointLikelihood):
-            return JointLikelihood.of(independent, fitted.layers, reml=True, known_scale=scale)
+            joint = JointLikelihood.of(independent, fitted.layers, reml=True, known_scale=scale)
+            return replace(joint, recent={})
         panel = reduce_rows(independent, fitted.n_groups)
         return Likelihood.of(panel, fitted.blocks, known_scale=scale)
 
