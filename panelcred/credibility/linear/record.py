@@ -93,7 +93,8 @@ class LinearFit:
         between = sum(size * (size + 1) // 2 for size in sizes)
         within = likelihood.known_scale is None
         rho = self.structure.rho is not None and self.estimator.rho is None
-        return len(self.effects.fixed) + between + int(within) + int(rho) + 2 * self.estimator.drift
+        walks = 2 if self.estimator.drift else 0
+        return len(self.effects.fixed) + between + int(within) + int(rho) + walks
 
     @property
     def aic(self) -> float:

@@ -50,7 +50,7 @@ def report_parts(
     if excess is not None and excess.has_t_errors:
         facts["Squared scale of t errors"] = format_number(scale)
     typical = typical_risks(portfolio, weights)
-    table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T])
+    table = pd.concat([typical.iloc[::-1], (1 - typical.sum()).to_frame("collective").T]).round(4)
     how = "moves all risks " + ("in proportion" if walks.is_proportional else "by one amount")
     text = (
         f"Each risk's level takes a random walk. So does the collective, which {how}. The "
