@@ -135,7 +135,8 @@ each_reserving_method = pytest.mark.parametrize("name", RESERVING)
 def test_every_exported_estimator_has_a_case():
     exported = [getattr(module, name) for module in (pc, pc.risk) for name in module.__all__]
     estimators = [one for one in exported if inspect.isclass(one) and hasattr(one, "fit")]
-    assert {one.__name__ for one in estimators if not inspect.isabstract(one)} == set(CASES)
+    covered = {type(case.estimator) for case in CASES.values()}
+    assert {one for one in estimators if not inspect.isabstract(one)} == covered
     assert all(issubclass(one, Estimator) for one in estimators)
 
 
@@ -144,7 +145,7 @@ def test_an_estimator_is_frozen_settings_given_by_name(name):
     estimator = CASES[name].estimator
     with pytest.raises(dataclasses.FrozenInstanceError):
         estimator.setting = 1
-    assert repr(estimator).startswith(f"{name}(")
+    assert repr(estimator).startswith(f"{type(estimator).__name__}(")
     assert repr(dataclasses.replace(estimator)) == repr(estimator)
     assert sum(not field.kw_only for field in dataclasses.fields(estimator)) <= 1
     assert list(inspect.signature(estimator.fit).parameters) == ["data"]
@@ -343,7 +344,7 @@ def test_a_plot_has_labelled_axes_and_labels_as_text():
 def test_so_has_every_other_kind_of_plot(name):
     for kind in plot_kinds(fitted(name))[1:]:
         if kind == "periods":  # only a fit with drift has period weights
-            check_figure(fitted("BuhlmannStraub").plot(kind), kind)
+            check_figure(fitted("drift").plot(kind), kind)
             continue
         segment = {"segment": "$a$"} if name in RESERVING else {}
         check_figure(fitted(name).plot(kind, **segment), kind)

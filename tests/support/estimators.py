@@ -84,9 +84,6 @@ _OTHERS = [
     Case(pc.Credibility("y ~ t + (1 | risk)", weights="w"), PANEL, "w"),
     Case(pc.Buhlmann("y", risk="risk"), PANEL, "risk"),
     Case(pc.BuhlmannStraub("y", **_BY_RISK, method="classical"), PANEL, "y"),
-    Case(pc.BuhlmannStraub("y", **_BY_RISK, method="integrated"), PANEL, "y"),
-    Case(pc.BuhlmannStraub("y", **_BY_RISK, robust=True), PANEL, "y"),
-    Case(pc.BuhlmannStraub("y", **_BY_RISK, time="t", drift=True), PANEL, "t"),
     Case(pc.Hachemeister("y", **_BY_RISK, time="t"), PANEL, "t"),
     Case(pc.Jewell("y", levels=["sector", "risk"], weights="w"), PANEL, "sector"),
     Case(
@@ -132,6 +129,12 @@ _OTHERS = [
 CASES = {
     type(case.estimator).__name__: case
     for case in [*_OTHERS, *(Case(estimator, BOOK) for estimator in _RESERVING)]
+}
+# Settings that take a path of their own through an estimator.
+CASES |= {
+    "integrated": Case(pc.BuhlmannStraub("y", **_BY_RISK, method="integrated"), PANEL, "y"),
+    "robust": Case(pc.BuhlmannStraub("y", **_BY_RISK, robust=True), PANEL, "y"),
+    "drift": Case(pc.BuhlmannStraub("y", **_BY_RISK, time="t", drift=True), PANEL, "t"),
 }
 RESERVING = [type(estimator).__name__ for estimator in _RESERVING]
 MIXED_RATING = pc.RatingGLM("n ~ t + (1 | sector/risk)", family="negative_binomial", exposure="w")

@@ -77,7 +77,7 @@ class DriftLikelihood:
         periods, places = np.unique(times, return_inverse=True)
         (n_rows, p), shape = rows.x.shape, (len(periods), int(rows.groups.max()) + 2)
         roots = np.sqrt(rows.weights)[:, None]
-        triangle = np.linalg.qr(roots * np.column_stack([rows.x, rows.y]), mode="r")
+        triangle = np.asarray(np.linalg.qr(roots * np.column_stack([rows.x, rows.y]), mode="r"))
         x_basis = np.linalg.inv(triangle[:p, :p])
         least_squares = x_basis @ triangle[:p, p]
         steps = loadings[:, None] * step_columns(periods, periods)[places]

@@ -89,7 +89,7 @@ def fit_walks(
     """Fit rows whose response is net of the offset."""
     times, observed = points.times, rows.y + points.offset
     multipliers, log_sizes = np.ones(len(times)), np.zeros(len(times))
-    loadings = np.ones(len(times))
+    loadings: Floats = np.ones(len(times))
     furthest = np.inf  # a common level that moves far more than the data has run away
     if is_proportional:
         furthest = np.ptp(np.log(period_means(observed, rows.weights, times))) + 1
@@ -102,7 +102,7 @@ def fit_walks(
 
     def squares(walks: Walks) -> Floats:
         mean, error = walks.predict(points)
-        return rows.weights * ((observed - mean) ** 2 + error) / walks.sizes(times) ** 2
+        return np.asarray(rows.weights * ((observed - mean) ** 2 + error) / walks.sizes(times) ** 2)
 
     def usual_levels(linear: DriftPredictor) -> Floats:
         # Loadings that followed each period's own noise would let c explain that noise.
