@@ -289,6 +289,14 @@ class ReserveResult(Result):
         """Give one segment's simulated total reserves, if the method simulates."""
         return None
 
+    def _weighted_draws(self, weights: Floats) -> Floats | None:
+        """Sum simulated payments, by segment and draw, with a weight for each future period."""
+        return None
+
+    def _drawn_together(self) -> bool:
+        """Say whether the segments' draws carry their dependence on each other."""
+        return False
+
     def _period_errors(self) -> Floats | None:
         """Give the standard error of the payments, by segment and future period."""
         return None
@@ -344,4 +352,6 @@ def workings(fit: ReserveResult) -> Workings:
         fit._residuals,
         fit._tables,
         fit._tail_steps,
+        fit._weighted_draws,
+        fit._drawn_together(),
     )

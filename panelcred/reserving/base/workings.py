@@ -59,6 +59,12 @@ class Workings:
         The method's own tables for the summary of a lone triangle.
     tail_steps
         Given the position of a segment: its factors and its tail.
+    weighted_draws
+        Given a weight for each future period, such as its discount factor: the weighted sum of the
+        simulated payments, by segment and draw. It is NaN for a segment with no draws. The last
+        weight holds for any later period. Each call makes the fit's draws again.
+    drawn_together
+        Whether the segments' draws depend on each other, so that a draw's sum is the book's total.
     """
 
     projection: Projection
@@ -70,3 +76,5 @@ class Workings:
     residuals: Callable[[], Floats]
     tables: Callable[[], dict[str, pd.DataFrame]]
     tail_steps: Callable[[int], TailSteps]
+    weighted_draws: Callable[[Floats], Floats | None]
+    drawn_together: bool

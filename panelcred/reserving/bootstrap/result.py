@@ -231,6 +231,20 @@ class BootstrapResult(ReserveResult):
                 bar.advance(chunk.payments.shape[1])
         return np.concatenate(parts, axis=1)
 
+    def _weighted_draws(self, weights: Floats) -> Floats:
+        sums = np.where(self._projection.failed[:, None], np.nan, self._tally.totals)
+        drawn, ahead = list(self._tally.fingerprints), self._axes.grid.periods_ahead
+        bar = Progress("Bootstrap", self._tally.draws * len(drawn), enabled=self._progress)
+        with bar, np.errstate(over="ignore", invalid="ignore"):
+            for segment in drawn:
+                sampler, parts = Sampler(self._model, segment), []
+                of_cells = weights.take(ahead[sampler.origins, sampler.devs] - 1, mode="clip")
+                for chunk in sampler.chunks(self._tally.draws, self.seed):
+                    parts.append(of_cells @ chunk.payments)
+                    bar.advance(chunk.payments.shape[1])
+                sums[segment] = np.concatenate(parts)
+        return sums
+
     def _quantiles(self, levels: Floats) -> tuple[str, Floats]:
         return "bootstrap", self._of_draws(np.quantile, levels)
 

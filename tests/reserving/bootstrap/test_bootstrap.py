@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import panelcred as pc
+from panelcred.reserving.base.result import workings
 from panelcred.reserving.bootstrap import sampler
 from support.small_triangles import SMALL, book, schedule_p, table, triangle
 
@@ -99,6 +100,8 @@ def test_draws_equal_a_slow_bootstrap_on_the_same_random_numbers():
     by_period = np.array([payments[:, ::-1].trace(k, 1, 2) for k in range(1, 10)])
     assert_allclose(result.cash_flows()["payment"], by_period.mean(axis=1))
     assert_allclose(result.cash_flows()["se"], by_period.std(axis=1, ddof=1))
+    discounts = 1.05 ** -np.arange(9)
+    assert_allclose(workings(result).weighted_draws(discounts)[0], discounts @ by_period)
     counts = result.negative_draws.iloc[0]
     assert counts.pseudo_increments == negative_increments > 0
     assert counts.projected_means == negative_means > 0
