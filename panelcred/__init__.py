@@ -66,6 +66,7 @@ from panelcred.reserving.provisions.equalisation import EqualisationReserve, Equ
 from panelcred.reserving.provisions.unearned import UnearnedPremium, UnearnedPremiumResult
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle_set import TriangleSet
 from panelcred.validation.holdout import holdout_test
 from panelcred.validation.holdout_result import HoldoutTest
 from panelcred.validation.likelihood_ratio import (
@@ -149,6 +150,7 @@ __all__ = [
     "TrendedResult",
     "Triangle",
     "TriangleArrays",
+    "TriangleSet",
     "UnearnedPremium",
     "UnearnedPremiumResult",
     "backtest",

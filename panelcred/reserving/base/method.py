@@ -1,7 +1,7 @@
 """The base of every reserving method, and what a method needs to build on the fit of another."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import wraps
 from inspect import isfunction
@@ -11,12 +11,13 @@ import numpy as np
 
 from panelcred.core import limits, spelling
 from panelcred.core.contracts import Estimator
-from panelcred.core.errors import PanelcredError
+from panelcred.core.errors import PanelcredError, show_some
 from panelcred.reserving.base.projection import Projection, as_triangle, data_remarks
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.triangle.grid import refuse_many_cells
 from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
 
 
 class ReserveEstimator(Estimator):
@@ -33,11 +34,15 @@ class ReserveEstimator(Estimator):
     ----------
     needs_exposure : bool
         Set it to True in the class to have a triangle with no exposure refused before ``fit``.
+    takes_set : bool
+        Set it to True in the class to let ``fit`` be given a :class:`TriangleSet` as well. Build
+        the result on its paid triangle, since reserves and backtests are measured from that.
     max_cells : int
         The largest book that ``fit`` is given. Lower it in a class that needs much memory.
     """
 
     needs_exposure: ClassVar[bool] = False
+    takes_set: ClassVar[bool] = False
     max_cells: ClassVar[int] = limits.BOOK_CELLS
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -46,7 +51,7 @@ class ReserveEstimator(Estimator):
             cls.fit = _with_checks(fit)  # type: ignore[method-assign]
 
     @abstractmethod
-    def fit(self, data: Triangle) -> ReserveResult:
+    def fit(self, data: Any) -> ReserveResult:
         """Estimate the reserves of a triangle, or of each segment of a book."""
 
 
@@ -55,7 +60,11 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
 
     @wraps(fit)
     def checked(self: ReserveEstimator, data: object, *args: Any, **kwargs: Any) -> ReserveResult:
-        triangle, name = as_triangle(data), type(self).__name__
+        name = type(self).__name__
+        if self.takes_set and isinstance(data, TriangleSet):
+            triangle = data[paid_or_first(data)]
+        else:
+            triangle = as_triangle(data)
         refuse_many_cells(*triangle.shape, limit=self.max_cells, method=spelling.method(name))
         if self.needs_exposure and triangle.arrays.exposure is None:
             how = " when building the triangle, or call with_exposure"
@@ -65,7 +74,7 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
                 kind="no_exposure",
                 setting="exposure",
             )
-        return _as_result(fit(self, triangle, *args, **kwargs), triangle, name)
+        return _as_result(fit(self, data, *args, **kwargs), triangle, name)
 
     return checked
 
@@ -90,6 +99,25 @@ def _as_result(result: object, triangle: Triangle, name: str) -> ReserveResult:
             f"{fitted.shape} as at {fitted.valuation}. Build the result on the triangle given."
         )
     return result
+
+
+def as_set(data: object, needed: Iterable[str], method: str) -> TriangleSet:
+    """Accept a set that has the triangles that a method needs."""
+    names = list(dict.fromkeys(needed))
+    if not isinstance(data, TriangleSet):
+        raise PanelcredError(
+            f"{spelling.method(method)} needs a TriangleSet with {show_some(names)}, not a "
+            f"{type(data).__name__}. Build one with "
+            f"TriangleSet({', '.join(f'{name}=...' for name in names)}) or TriangleSet.from_long.",
+            kind="needs_set",
+        )
+    if lacking := [name for name in names if name not in data]:
+        raise PanelcredError(
+            f"{spelling.method(method)} needs {show_some(lacking)}, but the set has only "
+            f"{show_some(data.names, 12)}. Build it with that name, or add one with assign.",
+            kind="no_member",
+        )
+    return data
 
 
 def check_method(setting: str, method: object) -> None:

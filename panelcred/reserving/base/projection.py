@@ -9,17 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcred.core.arrays import ROUNDING, Bools, Floats
-from panelcred.core.errors import PanelcredError, show
+from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.remarks import Level, Remark, marked
 from panelcred.reserving.base.sense.checks import sense_remarks
 from panelcred.reserving.base.sense.evidence import Evidence
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
 
 
 def as_triangle(data: object, what: str = "The data") -> Triangle:
     """Accept a triangle, or say how to make one."""
+    if isinstance(data, TriangleSet):
+        raise PanelcredError(
+            f"{what} must be one Triangle, not a TriangleSet of {show_some(data.names)}. Pick "
+            f"one, as in claims[{show(paid_or_first(data))}].",
+            kind="given_set",
+        )
     if not isinstance(data, Triangle):
         raise PanelcredError(
             f"{what} must be a Triangle, not {type(data).__name__}. Build one with "
