@@ -149,18 +149,18 @@ class MackModel:
         return variances
 
     @np.errstate(over="ignore", invalid="ignore")
-    def of_one_year(self, in_year: Bools, volume: Floats) -> tuple[Column, Column]:
-        """Return the variances of the change in the estimated ultimates over a year.
+    def of_revision(self, is_seen: Bools, volume: Floats) -> tuple[Column, Column]:
+        """Return the variances of the change in the estimated ultimates, as steps become known.
 
-        This is the linear form of Merz and Wüthrich (2008). The steps `in_year` become known, and
-        their ratios join averages whose denominators are `volume`. An infinite volume marks a
+        This is the linear form of Merz and Wüthrich (2008). The ratios of the steps `is_seen`
+        join averages whose denominators are `volume`. An infinite volume marks a
         factor that is never revised, such as the tail.
         """
-        seen, later = self.ahead & in_year, np.where(in_year, 0.0, self._starts)
+        seen, later = self.ahead & is_seen, np.where(is_seen, 0.0, self._starts)
         own, noise = np.where(seen, self._starts, 0.0), np.where(seen, self._step_variances, 0.0)
         weights = multipliers(own / self.unit, self.power)
         joining = (weights * own).sum(axis=1, keepdims=True)
-        # How far a surprise in next year's ratios moves a later origin, through the revised factor.
+        # How far a surprise in the new ratios moves a later origin, through the revised factor.
         revision = times(later, divide(1, volume[:, None] + joining, 0.0))
         spread = (weights * noise * weights).sum(axis=1, keepdims=True)
         total_revision = revision.sum(axis=1, keepdims=True)

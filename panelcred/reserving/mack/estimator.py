@@ -26,7 +26,7 @@ from panelcred.reserving.chain_ladder.development import Development, complete, 
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
 from panelcred.reserving.chain_ladder.links import abs_power
 from panelcred.reserving.chain_ladder.selection import Selection
-from panelcred.reserving.mack import diagnostics, unconditional
+from panelcred.reserving.mack import diagnostics, run_off, unconditional
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mack.remarks import error_notes, error_reasons
 from panelcred.reserving.mack.sigmas import extend_sigmas, tail_variance
@@ -95,10 +95,7 @@ class MackResult(ChainLadderResult):
         A factor of your own, or of the tail's curve, is revised as its average would be.
         """
         grid, development = self._axes.grid, self._development
-        volume = np.where(
-            development.before_tail, with_tail_column(development.links.volume_to_join), np.inf
-        )
-        variances = self._model.of_one_year(grid.periods_ahead[:, 1:] <= grid.steps_a_year, volume)
+        variances = run_off.variances_within(1, self._model, development, grid)
         errors = _where_finite(error_columns(*variances), self._projection.columns["se"])
         facts = {
             **self._projection.facts,
@@ -111,6 +108,19 @@ class MackResult(ChainLadderResult):
             columns=errors,
         )
         return ChainLadderResult(projection, development)
+
+    def run_off(self) -> pd.DataFrame:
+        """Return the error of each future year's claims development result, as seen today.
+
+        There is a row for each origin and a ``"total"``, and a column for each future year (Merz
+        and Wüthrich 2014). The first column is the error of :meth:`one_year`, whose assumptions
+        hold here too, and the squares along a row add up to that of Mack's error. An origin's
+        tail becomes known in one step, after its last age.
+
+        A row is NaN if Mack's error is, or if negative values or extreme weights leave a year
+        with a negative share of it. A lone triangle with no total raises the reason.
+        """
+        return run_off.table(self._projection, self._model, self._development)
 
     def unconditional(self) -> ChainLadderResult:
         """Return the same reserves, with their error averaged over all triangles of the model.
