@@ -35,6 +35,7 @@ from panelcred.reserving.backtest.result import Backtest
 from panelcred.reserving.base.comparison import ReserveComparison
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.base.risk.yield_curve import YieldCurve
 from panelcred.reserving.bootstrap.estimator import ODPBootstrap
 from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.chain_ladder.estimator import ChainLadder, ChainLadderResult
@@ -153,6 +154,7 @@ __all__ = [
     "TriangleSet",
     "UnearnedPremium",
     "UnearnedPremiumResult",
+    "YieldCurve",
     "backtest",
     "compare",
     "datasets",

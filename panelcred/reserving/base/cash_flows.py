@@ -1,15 +1,15 @@
 """A projection's payments by future calendar period."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, check_number, show
 from panelcred.reserving.base.payout import Payout, check_size
 from panelcred.reserving.base.projection import Projection
+from panelcred.reserving.base.risk.yield_curve import Discount, discount_factors
 from panelcred.triangle.grid import Grid
 
 
@@ -79,13 +79,11 @@ def beside_tails(cells: Floats, tails: Floats) -> Floats:
 def by_period(
     projection: Projection,
     errors: Callable[[], Floats | None],
-    discount: ArrayLike | None,
+    discount: Discount | None,
     timing: float,
 ) -> pd.DataFrame:
     """Build the table of cash flows, up to the last period in which anything can be paid."""
-    check_number("timing", timing, at_least=0)
-    if timing > 1:
-        raise PanelcredError(f"timing is a share of the period, from 0 to 1, not {show(timing)}.")
+    check_timing(timing)
     triangle, increments = projection.triangle, projection.future_increments
     grid = triangle.arrays.grid
     is_due = np.array(triangle.arrays.future_and_tail.any(axis=0))
@@ -104,32 +102,34 @@ def by_period(
         for name, part in columns.items()
     }
     if discount is not None:
-        factors = _discount_factors(discount, periods, timing, grid.steps_a_year)
+        factors = period_factors(discount, len(periods), timing, grid)
         columns |= {"discount_factor": factors, "present_value": factors * columns["payment"]}
     return triangle.arrays.axes.along(
         grid.calendar_labels(grid.valuation + grid.dev_months * periods), columns
     )
 
 
-def _discount_factors(
-    discount: ArrayLike, periods: Ints, timing: float, steps_a_year: int
-) -> Floats:
-    _check_terms(discount)
-    rates = np.ravel(np.asarray(discount, dtype=object))
-    for rate in rates if len(rates) else [None]:
-        check_number("A discount rate, such as 0.03 for 3%,", rate, above=-1, below=1)
-    spot = rates.astype(float)[np.minimum((periods - 1) // steps_a_year, len(rates) - 1)]
-    return np.asarray((1 + spot) ** -((periods - 1 + timing) / steps_a_year))
+def check_timing(timing: float) -> None:
+    """Refuse a `timing` that is not a share of a period."""
+    check_number("timing", timing, at_least=0)
+    if timing > 1:
+        raise PanelcredError(f"timing is a share of the period, from 0 to 1, not {show(timing)}.")
 
 
-def _check_terms(discount: object) -> None:
-    """Refuse a curve that would be misread as one rate for each of the terms 1, 2, 3 and so on."""
-    is_misread = np.asarray(discount, dtype=object).ndim > 1 or isinstance(discount, Mapping)
-    if isinstance(discount, pd.Series):
-        terms = discount.index
-        is_misread = not pd.api.types.is_numeric_dtype(terms) or (np.diff(terms) != 1).any()
-    if is_misread:
-        raise PanelcredError(
-            "discount must be one rate, or a list with a spot rate for each of the terms 1, 2, 3, "
-            "... years. Fill in any terms that your curve skips, and pass the rates as a list."
-        )
+def period_factors(discount: Discount, n_periods: int, timing: float, grid: Grid) -> Floats:
+    """Give the discount factor of each future period's payments."""
+    before = np.arange(n_periods)
+    years = (before + timing) / grid.steps_a_year
+    return discount_factors(discount, years, before // grid.steps_a_year)
+
+
+def cell_weights(by_period: Floats, projection: Projection) -> Floats:
+    """Give each cell the weight of its period, and each tail the mean weight of its payments."""
+    grid, payout = projection.axes.grid, projection.payout
+    if payout is None:
+        return np.asarray(by_period[grid.periods_ahead - 1][None])
+    tails = [
+        payout.of_origin(origin) @ by_period[periods - 1]
+        for origin, periods in enumerate(payout.periods(grid))
+    ]
+    return beside_tails(by_period[grid.periods_ahead - 1], np.column_stack(tails))

@@ -21,6 +21,7 @@ from panelcred.reserving.base.increments import project_increments
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
 from panelcred.reserving.base.remarks import remark_table
+from panelcred.reserving.base.risk.yield_curve import Discount
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
@@ -120,14 +121,14 @@ class ReserveResult(Result):
             )
         return self._wide(cells)
 
-    def cash_flows(self, discount: ArrayLike | None = None, *, timing: float = 0.5) -> pd.DataFrame:
+    def cash_flows(self, discount: Discount | None = None, *, timing: float = 0.5) -> pd.DataFrame:
         """Return the expected ``payment`` of each future calendar period, with any ``se``.
 
         Parameters
         ----------
-        discount : float or sequence of float, optional
-            An effective yearly rate, or spot rates for terms up to 1, 2, ... years, of which the
-            last holds beyond. It adds the columns ``discount_factor`` and ``present_value``.
+        discount : YieldCurve, float or sequence of float, optional
+            A curve, an effective yearly rate, or spot rates for terms up to 1, 2, ... years, of
+            which the last holds beyond. It adds ``discount_factor`` and ``present_value``.
         timing : float
             How far through its period a payment falls.
 
@@ -301,6 +302,18 @@ class ReserveResult(Result):
         """Give the standard error of the payments, by segment and future period."""
         return None
 
+    def _weighted_errors(self, weights: Floats) -> Floats | None:
+        """Give each segment's standard error of Σ weight × future increment, tail included."""
+        return None
+
+    def _run_off_errors(self) -> Floats | None:
+        """Give the error of the total development result, by segment and future year."""
+        return None
+
+    def _skewness(self) -> Floats | None:
+        """Give the skewness of each segment's total reserve."""
+        return None
+
     def _developed(self) -> Floats:
         """Give the share of its ultimate that an origin has reached at each age, then 1.
 
@@ -352,6 +365,9 @@ def workings(fit: ReserveResult) -> Workings:
         fit._residuals,
         fit._tables,
         fit._tail_steps,
+        fit._weighted_errors,
+        fit._run_off_errors,
+        fit._skewness,
         fit._weighted_draws,
         fit._drawn_together(),
     )

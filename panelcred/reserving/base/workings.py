@@ -59,6 +59,13 @@ class Workings:
         The method's own tables for the summary of a lone triangle.
     tail_steps
         Given the position of a segment: its factors and its tail.
+    weighted_errors
+        Given a weight for each cell and the tail, such as a discount factor: the standard error of
+        the weighted sum of each segment's future increments.
+    run_off_errors
+        The standard error of the total development result, by segment and future year.
+    skewness
+        That of each segment's total reserve.
     weighted_draws
         Given a weight for each future period, such as its discount factor: the weighted sum of the
         simulated payments, by segment and draw. It is NaN for a segment with no draws. The last
@@ -76,5 +83,8 @@ class Workings:
     residuals: Callable[[], Floats]
     tables: Callable[[], dict[str, pd.DataFrame]]
     tail_steps: Callable[[int], TailSteps]
+    weighted_errors: Callable[[Floats], Floats | None]
+    run_off_errors: Callable[[], Floats | None]
+    skewness: Callable[[], Floats | None]
     weighted_draws: Callable[[Floats], Floats | None]
     drawn_together: bool

@@ -184,6 +184,9 @@ class MackResult(ChainLadderResult):
         se = np.sqrt(np.add(*self._model.of_sum(1.0 * window)))
         return np.asarray(se[:, None] * special.ndtri(levels))
 
+    def _weighted_errors(self, weights: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.add(*self._model.of_sum(weights))))
+
     def _period_errors(self) -> Floats:
         model = self._model
         variances = for_each_period(

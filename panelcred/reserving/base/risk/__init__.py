@@ -1,0 +1,1 @@
+"""Discounting, the distribution of a total reserve, and the risk adjustment."""
