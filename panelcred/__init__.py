@@ -62,6 +62,7 @@ from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
 from panelcred.reserving.inflation.estimator import InflationAdjusted
 from panelcred.reserving.inflation.result import InflationAdjustedResult
 from panelcred.reserving.mack.estimator import Mack, MackResult
+from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.provisions.comparison import LedgerComparison
 from panelcred.reserving.provisions.equalisation import EqualisationReserve, EqualisationResult
 from panelcred.reserving.provisions.unearned import UnearnedPremium, UnearnedPremiumResult
@@ -133,6 +134,7 @@ __all__ = [
     "PanelRegressionComparison",
     "PanelRegressionResult",
     "PanelcredError",
+    "Pattern",
     "PoissonCluster",
     "PoissonClusterResult",
     "RatingComparison",

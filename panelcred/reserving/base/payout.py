@@ -63,23 +63,32 @@ class Payout:
     @classmethod
     def of(cls, amounts: Floats, rule: str, grid: Grid) -> Payout:
         """Pay in proportion to some amounts, until what is left is negligible."""
+        return cls._cut_short(amounts, rule, grid.steps_a_year)
+
+    @classmethod
+    def _cut_short(cls, amounts: Floats, rule: str, steps_a_year: int) -> Payout:
         shares, periods = _as_shares(amounts), np.arange(amounts.shape[1])
         is_kept = _unpaid(abs(shares)) >= _NEGLIGIBLE
-        lengths = np.minimum(is_kept.sum(axis=1), _MOST_YEARS * grid.steps_a_year)[:, None]
+        lengths = np.minimum(is_kept.sum(axis=1), _MOST_YEARS * steps_a_year)[:, None]
         shares = np.select([periods < lengths - 1, periods < lengths], [shares, _unpaid(shares)])
         return cls(shares[:, : lengths.max()].copy(), rule)
 
     @classmethod
     def decaying(cls, decay: float | None, grid: Grid) -> Payout:
         """Pay in each year `decay` times what was paid in the year before."""
+        return cls.by_decay(decay, grid.steps_a_year)
+
+    @classmethod
+    def by_decay(cls, decay: float | None, steps_a_year: int) -> Payout:
+        """Do the same for periods of some length, with no triangle."""
         if decay == 0:
             return cls(np.ones((1, 1)), "in one sum, in the period after the last age")
         ratio = DEFAULT_DECAY if decay is None else float(decay)
-        years = np.arange(_MOST_YEARS * grid.steps_a_year + 1) / grid.steps_a_year
+        years = np.arange(_MOST_YEARS * steps_a_year + 1) / steps_a_year
         amounts = -np.diff(ratio**years, append=0.0)
         source = "by default" if decay is None else "given"
         rule = f"each year {ratio:g} times the year before ({source})"
-        return cls.of(amounts[None], rule, grid)
+        return cls._cut_short(amounts[None], rule, steps_a_year)
 
     @classmethod
     def if_given(cls, decay: float | None, grid: Grid) -> Payout | None:

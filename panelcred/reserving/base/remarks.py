@@ -69,11 +69,16 @@ class Remark:
         """Give one segment's figures, by their names in the text."""
         return {} if self.figures is None else dict(self.figures(segment))
 
-    def sentence(self, axes: Axes, segment: int) -> str:
-        """Word it for one segment."""
+    def worded(self, segment: int) -> str:
+        """Put one segment's figures into the text, but not its places."""
         text = self.text
         for name, words in self.words(segment).items():
             text = text.replace(f"{{{name}}}", words)
+        return text
+
+    def sentence(self, axes: Axes, segment: int) -> str:
+        """Word it for one segment."""
+        text = self.worded(segment)
         if self.place == "segment":
             return text
         marks, grid = self.marks[segment], axes.grid

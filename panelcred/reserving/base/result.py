@@ -23,6 +23,8 @@ from panelcred.reserving.base.projection import Column, Projection, as_triangle
 from panelcred.reserving.base.remarks import remark_table
 from panelcred.reserving.base.risk.yield_curve import Discount
 from panelcred.reserving.base.workings import TailSteps, Workings
+from panelcred.reserving.patterns.fits import fitted_shares
+from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
@@ -101,6 +103,18 @@ class ReserveResult(Result):
         grave = [remark for remark in self._projection.remarks if remark.level != "note"]
         table = remark_table(grave, self._axes)
         return table["note"][~table.index.duplicated()].rename("reason")
+
+    @property
+    def pattern(self) -> Pattern:
+        """The shares developed by age, with the timing of any tail, for use on other triangles."""
+        return self.to_pattern()
+
+    def to_pattern(self) -> Pattern:
+        """Return the fit's :class:`Pattern`, even for a method whose ``pattern`` is a table.
+
+        If each origin has shares of its own, they are averaged by the size of the ultimates.
+        """
+        return Pattern(fitted_shares(self._projection, self._developed()))
 
     def to_frame(self) -> pd.DataFrame:
         """Return ``latest``, ``ultimate``, ``reserve``, ``se`` and the method's own columns.

@@ -1,0 +1,1 @@
+"""Development patterns that stand apart from a triangle, and the earned part of an origin."""
