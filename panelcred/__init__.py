@@ -33,6 +33,7 @@ from panelcred.rating.tariff.result import Tariff
 from panelcred.reserving.backtest.estimator import backtest
 from panelcred.reserving.backtest.result import Backtest
 from panelcred.reserving.base.comparison import ReserveComparison
+from panelcred.reserving.base.emergence.result import ActualVsExpected
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.risk.yield_curve import YieldCurve
@@ -81,6 +82,7 @@ _moved.register_old_modules()
 __version__ = "0.1.0"
 
 __all__ = [
+    "ActualVsExpected",
     "AverageCostPerClaim",
     "AverageCostResult",
     "Backtest",

@@ -17,6 +17,8 @@ from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import cash_flows, plots, quantiles, report
+from panelcred.reserving.base.emergence.outlook import ADDS, Outlook, Response, single_outlook
+from panelcred.reserving.base.emergence.result import ActualVsExpected, actual_vs_expected
 from panelcred.reserving.base.increments import project_increments
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
@@ -28,6 +30,7 @@ from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle_set import TriangleSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -188,6 +191,14 @@ class ReserveResult(Result):
         remarks = paid_remarks(paid, amounts, self._projection)
         return replace(self, _projection=replace(self._projection, remarks=remarks, paid=amounts))
 
+    def actual_vs_expected(self, later: Triangle | TriangleSet) -> ActualVsExpected:
+        """Set what has emerged in later data beside what this fit expected, with no refit.
+
+        The later valuation may be any number of months on, and its development may have another
+        grain. It needs the same segments, and origins of the same length.
+        """
+        return actual_vs_expected(self._projection, self._outlook(), later)
+
     def fit_check(self) -> pd.DataFrame:
         """Return each known cell's ``observed`` and ``fitted`` increment, and its ``residual``."""
         observed, fitted = self.triangle.arrays.increments, self._fitted_increments()
@@ -328,6 +339,19 @@ class ReserveResult(Result):
         """Give the skewness of each segment's total reserve."""
         return None
 
+    def _window_errors(self, shares: Floats) -> Column | None:
+        """Give the standard error of what emerges in the first share of each future cell."""
+        return None
+
+    def _response(self) -> Response:
+        """Say how an ultimate answers a surprise. By default the projected increments stand."""
+        return ADDS
+
+    def _outlook(self) -> Outlook:
+        """Give what the fit expects of later ages, and how it answers a surprise there."""
+        response, errors = self._response(), self._window_errors
+        return single_outlook(self._projection, self._developed(), response, errors)
+
     def _developed(self) -> Floats:
         """Give the share of its ultimate that an origin has reached at each age, then 1.
 
@@ -384,4 +408,6 @@ def workings(fit: ReserveResult) -> Workings:
         fit._skewness,
         fit._weighted_draws,
         fit._drawn_together(),
+        outlook=fit._outlook,
+        response=fit._response,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats
+from panelcred.reserving.base.emergence.outlook import Outlook, Response
 from panelcred.reserving.base.projection import Projection
 
 
@@ -72,6 +73,8 @@ class Workings:
         weight holds for any later period. Each call makes the fit's draws again.
     drawn_together
         Whether the segments' draws depend on each other, so that a draw's sum is the book's total.
+    outlook, response
+        What the fit expects of later ages, and how an ultimate answers a surprise there.
     """
 
     projection: Projection
@@ -88,3 +91,5 @@ class Workings:
     skewness: Callable[[], Floats | None]
     weighted_draws: Callable[[Floats], Floats | None]
     drawn_together: bool
+    outlook: Callable[[], Outlook]
+    response: Callable[[], Response]

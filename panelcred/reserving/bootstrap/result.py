@@ -16,6 +16,7 @@ from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.progress import Progress
 from panelcred.core.summary import Summary
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.base.quantiles import read_levels
 from panelcred.reserving.base.result import ReserveResult
@@ -250,6 +251,9 @@ class BootstrapResult(ReserveResult):
 
     def _period_errors(self) -> Floats:
         return np.sqrt(np.where(self._has_moments[:, None], self._tally.period_variance, np.nan))
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         return shares_developed(with_tail_column(1 + self._model.growth, 1.0))[:, None]

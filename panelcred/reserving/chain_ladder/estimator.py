@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import PanelcredError
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import as_triangle, project, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.segments import fitted_segment
@@ -92,6 +93,9 @@ class ChainLadderResult(ReserveResult):
             "developed": divide(1, development.to_ultimate),
             "ratios": ratios,
         }
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         return shares_developed(self._development.timed_factors)[:, None]

@@ -10,6 +10,7 @@ import pandas as pd
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.core.columns import match_labels
 from panelcred.core.errors import PanelcredError, show_some
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.method import ReserveEstimator, check_method, inner_remarks
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import (
@@ -49,6 +50,9 @@ class AverageCostResult(ReserveResult):
             workings(fit).fitted_increments().cumsum(axis=2) for fit in (self._counts, self._costs)
         )
         return np.diff(times(counts, costs), prepend=0.0)
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         return workings(self._counts).developed() * workings(self._costs).developed()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide, times
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.projection import (
     add_increments,
@@ -45,6 +46,9 @@ class DeVylderResult(ReserveResult):
         shares = divide(self._shares, np.nansum(self._shares, axis=1, keepdims=True))
         columns = {"share": shares, "developed": shares.cumsum(axis=1)}
         return self._axes.along(self._axes.grid.devs, columns)
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         shares = divide(self._shares, self._shares.sum(axis=1, keepdims=True))

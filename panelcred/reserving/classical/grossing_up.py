@@ -11,6 +11,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats, Ints, divide, times
 from panelcred.core.errors import check_number
 from panelcred.core.percentages import TAIL, percentage_notes
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import Payout, check_decay
 from panelcred.reserving.base.projection import as_triangle, early_end, project, with_tail_column
@@ -49,6 +50,9 @@ class GrossingUpResult(ReserveResult):
         """Each age's share ``developed``, and the number of ``origins`` in that mean."""
         columns = {"developed": self._shares[:, :-1], "origins": self._used.sum(axis=1)}
         return self._axes.along(self._axes.grid.devs, columns)
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         return self._shares[:, None]

@@ -9,10 +9,18 @@ import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, divide, times, without_residue
+from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.method import ReserveEstimator
-from panelcred.reserving.base.projection import as_triangle, early_end, project, within_data
+from panelcred.reserving.base.projection import (
+    as_triangle,
+    early_end,
+    project,
+    with_tail_column,
+    within_data,
+)
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.chain_ladder.development import cumulative_factors
 from panelcred.reserving.classical.lines import Lines, fit_lines
 from panelcred.triangle.triangle import Triangle
 
@@ -41,6 +49,10 @@ class LondonChainResult(ReserveResult):
         """Each step's ``intercept`` and ``slope``, and the number of ``pairs`` behind them."""
         columns = {"intercept": self._intercepts, "slope": self._slopes, "pairs": self._pairs}
         return self._axes.along(self._axes.links, columns)
+
+    def _response(self) -> Response:
+        slopes = cumulative_factors(with_tail_column(with_tail_column(self._slopes, 1.0), 1.0))
+        return Response("multiplies a surprise by the later slopes", slopes=slopes[:, None])
 
     def _fitted_increments(self) -> Floats:
         known = self.triangle.arrays.cumulative

@@ -10,6 +10,7 @@ import pandas as pd
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import check_number
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.projection import (
     as_triangle,
@@ -45,6 +46,9 @@ class TrendedResult(ReserveResult):
     def link_ratios(self) -> pd.DataFrame:
         """The fitted ratio of every origin and step, laid out as ``triangle.link_ratios()``."""
         return self._axes.wide(self._factors[..., :-1], "link")
+
+    def _response(self) -> Response:
+        return MULTIPLIES
 
     def _developed(self) -> Floats:
         return shares_developed(self._factors)

@@ -9,6 +9,7 @@ from scipy import special
 from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.errors import check_number
 from panelcred.reserving.base.cash_flows import for_each_period
+from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.cluster.estimation_error import EstimationError
 from panelcred.reserving.cluster.model import ClusterModel, known_mean, product
@@ -106,6 +107,11 @@ class PoissonClusterResult(ReserveResult):
 
     def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
         return np.asarray(self._error_of(1.0 * window)[:, None] * special.ndtri(levels))
+
+    def _window_errors(self, shares: Floats) -> Column:
+        model, rate = self._model, times(shares, self._cell_rates).sum(axis=2)
+        added = self._estimation.variance(model, shares != 0, rate, amounts=True, by_origin=True)
+        return Column(np.sqrt(model.variance(rate) + added), self._error_of(shares))
 
     def _period_errors(self) -> Floats:
         return for_each_period(self._projection, self._error_of)

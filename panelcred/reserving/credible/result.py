@@ -8,10 +8,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats
+from panelcred.core.arrays import Bools, Floats, times
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.cash_flows import for_each_period, payments
+from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import (
+    Column,
     with_tail_column,
 )
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
@@ -74,6 +76,19 @@ class CredibleReserveResult(CredibleChainLadderResult):
 
     def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
         return self._law(window).quantiles(levels)
+
+    def _window_errors(self, shares: Floats) -> Column:
+        projection = self._projection
+        increments = times(shares, projection.future_increments)
+        sizes = exposure_to_drift(increments, self._axes.grid, projection.payout)
+        parts = zip(self._model.of_first_shares(shares), sizes, strict=True)
+        laws = (self._calibration.law(np.sqrt(variance).T, size.T) for variance, size in parts)
+        return Column(*(law.root_mean_square.T for law in laws))
+
+    def _response(self) -> Response:
+        if (z := self._projection.columns.get("z")) is None:
+            return MULTIPLIES
+        return Response("multiplies the share z of a surprise, and adds the rest", z.by_origin)
 
     def _period_errors(self) -> Floats:
         projection, model, grid = self._projection, self._model, self._axes.grid

@@ -13,6 +13,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.core.percentages import YEARLY_RATE, percentage_notes
+from panelcred.reserving.base.emergence.outlook import ADDS, IGNORES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import Payout, check_decay
 from panelcred.reserving.base.projection import (
@@ -75,13 +76,17 @@ class _ExposureMethod(ReserveEstimator):
         projection = project(
             triangle, self._title, {**facts, **pattern.facts}, cumulative, columns, remarks, payout
         )
-        return ExposureResult(projection, pattern, expected)
+        return ExposureResult(projection, pattern, expected, self._response())
 
     @abstractmethod
     def _loss_ratios(
         self, triangle: Triangle, exposure: Floats, developed: Floats
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
         """Give each origin's expected loss ratio, with facts and remarks on how it was found."""
+
+    def _response(self) -> Response:
+        """Say how an ultimate answers a surprise, at the same loss ratios and pattern."""
+        return ADDS
 
     def _refusals(self, pattern: Pattern) -> list[Remark]:
         """Pass on the reasons why the pattern's tail curve is refused."""
@@ -209,6 +214,9 @@ class ExpectedLossRatio(_GivenRatio):
 
     _title = "Expected loss ratio"
 
+    def _response(self) -> Response:
+        return IGNORES
+
     def _refusals(self, pattern: Pattern) -> list[Remark]:
         if isinstance(self.loss_ratio, str):
             return pattern.refusals
@@ -305,6 +313,10 @@ class Benktander(_GivenRatio):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("iterations", self.iterations, at_least=1, below=10_001, whole=True)
+
+    def _response(self) -> Response:
+        rule = "adds a surprise, and in each further iteration the share of that still to develop"
+        return Response(rule, additions=self.iterations)
 
     def _loss_ratios(
         self, triangle: Triangle, exposure: Floats, developed: Floats

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelcred.core.arrays import Floats, divide, times
+from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.projection import (
     Column,
     summed,
@@ -26,6 +27,10 @@ class ExposureResult(ReserveResult):
 
     _pattern: Pattern
     _expected: Floats
+    _answer: Response
+
+    def _response(self) -> Response:
+        return self._answer
 
     def _developed(self) -> Floats:
         shares = self._pattern.shares

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Floats
+from panelcred.core.arrays import Floats, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number, count, show
 from panelcred.core.formatting import format_number
 from panelcred.glm.families import Family
 from panelcred.glm.problem import Solver
+from panelcred.reserving.base.emergence.outlook import ADDS, MULTIPLIES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.projection import (
     Column,
@@ -29,6 +30,7 @@ from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.glm.cells import Cells
 from panelcred.reserving.glm.design import CellDesign, check_formula
 from panelcred.reserving.glm.fitting import Estimates, Segment, estimate
+from panelcred.reserving.glm.windows import window_variances
 from panelcred.triangle.alignment import find_segment
 from panelcred.triangle.triangle import Triangle
 
@@ -104,6 +106,24 @@ class GLMReserveResult(ReserveResult):
         if not self._estimates.estimated[at].any():
             raise PanelcredError("Every increment is zero, so statsmodels has nothing to fit.")
         return at
+
+    def _window_errors(self, shares: Floats) -> Column:
+        found, power = self._estimates, self._estimator._power
+        design, cells = self._estimator._prepare(self.triangle)
+        variances = np.full((len(shares), shares.shape[1] + 1), np.nan)
+        for at in np.flatnonzero(~self._projection.failed):
+            part = Segment(cells, design, power, int(at))
+            wanted = shares[at, :, :-1] * part.wanted
+            variances[at] = window_variances(
+                design.matrix, found.means[at], part.fitted, wanted, power
+            )
+        errors = np.sqrt(times(variances, found.dispersion[:, None]))
+        return Column(errors[:, :-1], errors[:, -1])
+
+    def _response(self) -> Response:
+        # With a coefficient to itself, an origin's level is its own experience.
+        design = CellDesign.of(self._estimator.formula, self._axes.grid)
+        return MULTIPLIES if design.free_origins.all() else ADDS
 
     def _period_errors(self) -> Floats:
         variances = self._estimates.process + self._estimates.parameter

@@ -11,6 +11,7 @@ from scipy import special
 from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.cash_flows import for_each_period
+from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.reserving.inflation.restating import (
@@ -81,6 +82,9 @@ class InflationAdjustedResult(ReserveResult):
             return np.asarray(np.sqrt(variance)[:, None] * special.ndtri(levels))
         errors = self._inner.window_quantiles(window, levels)
         return None if errors is None else self._where_flat(errors)
+
+    def _response(self) -> Response:
+        return self._inner.response()
 
     def _period_errors(self) -> Floats | None:
         grid = self._axes.grid

@@ -187,6 +187,9 @@ class MackResult(ChainLadderResult):
     def _weighted_errors(self, weights: Floats) -> Floats:
         return np.asarray(np.sqrt(np.add(*self._model.of_sum(weights))))
 
+    def _window_errors(self, shares: Floats) -> Column:
+        return Column(*map(np.sqrt, self._model.of_first_shares(shares)))
+
     def _period_errors(self) -> Floats:
         model = self._model
         variances = for_each_period(

@@ -1,0 +1,138 @@
+"""What a fit expects of later ages, and how its ultimates answer a surprise there.
+
+`ages` are in months, by segment and origin, and need not be on the fit's grid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelcred.core.arrays import Floats, Ints, divide, times
+from panelcred.reserving.base.projection import Column, Projection
+from panelcred.triangle.triangle import Triangle
+
+OWN = "paid"  # the name of the forecast of a fit's own triangle, whatever that holds
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How far an origin's ultimate moves for each unit of surprise, with no refit.
+
+    Attributes
+    ----------
+    rule : str
+        Its wording, for a summary.
+    multiplied : float or ndarray
+        The share of a surprise that is carried to ultimate by the pattern. The rest is added.
+    additions : int
+        How often the rest is added, each time on the share still to develop. With none it is
+        ignored, and with two it is Benktander's.
+    slopes : ndarray, optional
+        The answer itself at each age and at ultimate, where the pattern does not give it.
+    """
+
+    rule: str
+    multiplied: Floats | float = 0.0
+    additions: int = 1
+    slopes: Floats | None = None
+
+    def at(self, developed: Floats) -> Floats:
+        """Give the movement of the ultimate where some share of it has developed."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            added = sum((1 - developed) ** k for k in range(self.additions))
+        share = np.broadcast_to(self.multiplied, developed.shape)
+        return times(share, divide(1, developed)) + times(1 - share, np.asarray(added))
+
+
+MULTIPLIES = Response("multiplies a surprise by the factor to ultimate", multiplied=1.0)
+ADDS = Response("adds a surprise to the ultimate")
+IGNORES = Response("keeps its ultimate whatever the surprise", additions=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Given ages: what is expected to emerge on a triangle by then, and its standard error."""
+
+    triangle: Triangle
+    expected: Callable[[Ints], Floats]
+    errors: Callable[[Ints], Column | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Driver:
+    """One method's part in an ultimate.
+
+    Attributes
+    ----------
+    basis : str
+        The name of the forecast whose surprises it answers.
+    weights : float or ndarray
+        By segment and origin.
+    expected, leverage
+        Given ages: what the method alone expects, and what a unit of surprise adds to its ultimate.
+    """
+
+    name: str
+    rule: str
+    basis: str
+    weights: Floats | float
+    expected: Callable[[Ints], Floats]
+    leverage: Callable[[Ints], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """A fit's forecasts by triangle, and the methods that its ultimates rest on.
+
+    `is_named` says that the fit knows its triangles by their names in a set, as a review does.
+    """
+
+    forecasts: Mapping[str, Forecast]
+    drivers: Sequence[Driver]
+    is_named: bool = False
+
+
+def single_outlook(
+    projection: Projection,
+    developed: Floats,
+    response: Response,
+    errors: Callable[[Floats], Column | None],
+) -> Outlook:
+    """Give the outlook of one method on one triangle. `errors` is given each cell's share."""
+
+    def window(ages: Ints) -> Floats:
+        return elapsed(projection, developed, ages) * projection.triangle.arrays.future_and_tail
+
+    def expected(ages: Ints) -> Floats:
+        return np.asarray(times(window(ages), projection.future_increments).sum(axis=2))
+
+    def leverage(ages: Ints) -> Floats:
+        parts = elapsed(projection, developed, ages)
+        if response.slopes is not None:
+            return value_at(response.slopes, parts)
+        return response.at(value_at(developed, parts))
+
+    forecast = Forecast(projection.triangle, expected, lambda ages: errors(window(ages)))
+    driver = Driver(projection.title, response.rule, OWN, 1.0, expected, leverage)
+    return Outlook({OWN: forecast}, [driver])
+
+
+def value_at(values: Floats, parts: Floats) -> Floats:
+    """Read values, by age and then at ultimate, where the `parts` of `elapsed` end."""
+    ends = np.diff(parts, append=0.0)
+    return np.asarray(times(-ends, values).sum(axis=2))
+
+
+def elapsed(projection: Projection, developed: Floats, ages: Ints) -> Floats:
+    """Give the part of each cell's development, and of the tail, that has come by some ages."""
+    grid = projection.axes.grid
+    parts = np.clip((ages[..., None] - grid.ages) / grid.dev_months + 1, 0, 1)
+    tail = np.zeros(ages.shape)
+    if (payout := projection.payout) is not None:
+        periods = (ages - grid.ages[-1]) / grid.dev_months
+        for at in range(min(payout.length, int(np.ceil(periods.max())))):
+            tail += payout.shares[:, at, None] * np.clip(periods - at, 0, 1)
+    return np.concatenate([parts, tail[..., None]], axis=2)

@@ -1,0 +1,1 @@
+"""The movement of a reserve from one valuation to the next."""
