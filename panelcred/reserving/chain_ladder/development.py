@@ -1,21 +1,28 @@
 """Development factors for a selection, and the triangle that they complete."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, any_along, divide, times
+from panelcred.core.errors import PanelcredError
 from panelcred.core.percentages import FACTOR, TAIL, percentage_notes
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.base.remarks import Remark, on_settings
+from panelcred.reserving.chain_ladder.averaging import Averages, Averaging
+from panelcred.reserving.chain_ladder.groups import gather, join_links, join_remarks, join_tails
 from panelcred.reserving.chain_ladder.links import Links
+from panelcred.reserving.chain_ladder.picks import read_picks
 from panelcred.reserving.chain_ladder.selection import (
     Selection,
-    picked_factors,
-    power_of,
-    select_links,
+    SelectionT,
+    in_segment,
+    segment_groups,
 )
 from panelcred.reserving.chain_ladder.tails import Tail, find_tail
 from panelcred.triangle.triangle import Triangle
@@ -35,6 +42,9 @@ class Development:
         The steps whose factor the user chose.
     tail : Tail or None
         None if no tail was asked for.
+    averaging, averages : optional
+        How the link ratios were averaged, and what that gave before any factor was replaced. Both
+        are None if the factors are not averages of a segment's own ratios.
     """
 
     links: Links
@@ -43,6 +53,8 @@ class Development:
     picked: Bools
     remarks: tuple[Remark, ...]
     tail: Tail | None = None
+    averaging: Averaging | None = None
+    averages: Averages | None = None
 
     @property
     def steps(self) -> Ints:
@@ -68,6 +80,20 @@ class Development:
     def replaced(self) -> Bools:
         """The steps that take their factor from the tail's curve."""
         return np.zeros_like(self.picked) if self.tail is None else self.tail.replaced
+
+    @property
+    def is_linear(self) -> Bools:
+        """The steps, without the tail, whose estimate is the average of `links`."""
+        if self.averaging is None:
+            return np.ones_like(self.picked[:, :-1])
+        return self.averaging.is_linear
+
+    @property
+    def trimmed(self) -> Bools:
+        """The links that a medial average leaves out."""
+        if self.averages is None:
+            return np.zeros(self.links.weights.shape, dtype=bool)
+        return self.averages.trimmed
 
     @property
     def payout(self) -> Payout | None:
@@ -96,14 +122,77 @@ def shares_developed(factors: Floats) -> Floats:
 
 def develop(triangle: Triangle, selection: Selection) -> Development:
     """Estimate the factors, and add the user's own and the tail."""
-    weights, too_few = select_links(triangle, selection)
-    links = Links.of(triangle.arrays.cumulative, weights, power_of(selection))
+    return join_groups(develop_groups(triangle, selection))
+
+
+def develop_groups(
+    triangle: Triangle, selection: SelectionT
+) -> list[tuple[Ints, SelectionT, Development]]:
+    """Develop each group of segments that share their settings, and give it with its positions."""
+    if not selection.by_segment:
+        return [(np.arange(triangle.shape[0]), selection, _develop_alike(triangle, selection))]
+    groups = []
+    for rows, own, key in segment_groups(selection, triangle.arrays.axes):
+        try:
+            part = _develop_alike(replace(triangle, arrays=triangle.arrays.take(rows)), own)
+        except PanelcredError as error:
+            raise (error if key is None else in_segment(error, key)) from None
+        groups.append((rows, own, part))
+    return groups
+
+
+def join_groups(groups: Sequence[tuple[Ints, Selection, Development]]) -> Development:
+    """Put the groups' segments back in the book's order."""
+    rows, parts = [group[0] for group in groups], [group[2] for group in groups]
+    if len(parts) == 1:
+        return parts[0]
+
+    def joined(name: str) -> Any:
+        return gather(rows, list(map(attrgetter(name), parts)))
+
+    links = join_links(rows, [part.links for part in parts])
+    factors, last = joined("factors"), joined("last")
+    return Development(
+        links,
+        factors,
+        last,
+        joined("picked"),
+        join_remarks(rows, [part.remarks for part in parts]),
+        join_tails(rows, [part.tail for part in parts], factors, last),
+        Averaging(*(joined(f"averaging.{one.name}") for one in fields(Averaging))),
+        Averages(links, *(joined(f"averages.{one.name}") for one in fields(Averages)[1:])),
+    )
+
+
+def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
+    averaging = Averaging.of(triangle, selection)
+    averages = averaging.apply(triangle.arrays.cumulative)
     if selection.engine == "glm":
         from panelcred.reserving.chain_ladder.regression import fit_factors
 
-        links = replace(links, fitted=fit_factors(links))
-    return extend_factors(
-        triangle, selection, links, links.average, triangle.arrays.latest_at.max(axis=1), too_few
+        links = replace(averages.links, fitted=fit_factors(averages.links))
+        averages = replace(averages, links=links, factors=links.average)
+    last = triangle.arrays.latest_at.max(axis=1)
+    found = extend_factors(
+        triangle, selection, averages.links, averages.factors, last, averages.too_few
+    )
+    remarks = found.remarks
+    if (is_lost := np.isnan(averages.factors) & (averaging.names == "geometric")).any():
+        remarks = (_no_geometric(triangle, found, is_lost), *remarks)
+    return replace(found, remarks=remarks, averaging=averaging, averages=averages)
+
+
+def _no_geometric(triangle: Triangle, development: Development, is_lost: Bools) -> Remark:
+    has_value = np.abs(triangle.arrays.latest)[..., None] > 0
+    needed = any_along(triangle.arrays.future_and_tail[..., 1:-1] & has_value, 1)
+    return Remark(
+        "A link ratio at {} is zero or negative, so there is no geometric average. Use another "
+        f"average there, or leave the ratio out with {spelling.keyword('drop')}.",
+        is_lost & needed & development.links.has_volume & np.isnan(development.factors[:, :-1]),
+        "step",
+        "no reserve",
+        kind="factor_undefined",
+        setting="average",
     )
 
 
@@ -116,37 +205,39 @@ def extend_factors(
     too_few: Bools,
 ) -> Development:
     """Put the user's factors among the estimates, and the tail after each segment's `last` age."""
-    picked = np.append(picked_factors(triangle.arrays.grid, selection), np.nan)
-    steps, is_picked = np.arange(len(picked)), ~np.isnan(picked)
-    # Given factors that follow a segment's data carry it further, and its tail comes after them.
-    unpicked = np.flatnonzero(~is_picked)
-    last = unpicked[np.searchsorted(unpicked, last)]
+    picks = read_picks(selection.factors, triangle.arrays.axes, last)
+    picked, is_picked, steps = picks.factors, picks.is_set, np.arange(triangle.shape[2])
+    last = picks.carried(last)
     before_tail = steps < last[:, None]
     factors = np.where(is_picked, picked, with_tail_column(estimates))
     tail, after, tail_remarks = None, np.ones(factors.shape), list[Remark]()
-    if selection.tail is not None:
+    if selection.tail is not None or picks.tail is not None:
         known = np.where(before_tail, factors, np.nan)
-        tail, tail_remarks = find_tail(known, is_picked, last, triangle.arrays.grid, selection)
+        tail, tail_remarks = find_tail(known, picks, last, triangle.arrays.grid, selection)
         after = np.where(steps == last[:, None], tail.factor[:, None], 1.0)
         if tail.curve is not None:
             factors = np.where(tail.replaced, 1 + tail.curve.excess(steps), factors)
     factors = np.where(before_tail, factors, after)
     development = Development(links, factors, last, is_picked & before_tail, (), tail)
-    doubts = [
-        *percentage_notes("tail", selection.tail, TAIL, is_factor=True),
-        *percentage_notes(
-            "factors", picked[triangle.arrays.grid.ages >= 12], FACTOR, is_factor=True
-        ),
-    ]
-    remarks = (*_remarks(development, too_few), *tail_remarks, *on_settings(doubts, len(last)))
+    doubts = percentage_notes("tail", selection.tail, TAIL, is_factor=True)
+    if picks.tail is None:  # a fit's own factors may be large, and are no percentages
+        late = picked[:, triangle.arrays.grid.ages >= 12]
+        doubts += percentage_notes("factors", late, FACTOR, is_factor=True)
+    remarks = (
+        *_remarks(development, too_few),
+        *tail_remarks,
+        *picks.remarks,
+        *on_settings(doubts, len(last)),
+    )
     return replace(development, remarks=remarks)
 
 
 def _remarks(development: Development, too_few: Bools) -> list[Remark]:
     links, steps = development.links, development.steps
+    furthest = max(np.unique(links.power), key=lambda power: abs(power - 1))
     return [
         Remark(
-            f"The amounts differ too much in size to be raised to the power {links.power:g}. Use "
+            f"The amounts differ too much in size to be raised to the power {furthest:g}. Use "
             f"a {spelling.setting('variance_power')} nearer 1.",
             np.full(len(too_few), links.out_of_range),
             level="no reserve",

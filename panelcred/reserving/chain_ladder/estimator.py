@@ -23,6 +23,7 @@ from panelcred.reserving.chain_ladder.development import (
     roll_forward,
     shares_developed,
 )
+from panelcred.reserving.chain_ladder.picks import TAIL_MARK
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.triangle.triangle import Triangle
 
@@ -45,20 +46,24 @@ class ChainLadderResult(ReserveResult):
         ``estimate`` has them as they were.
         """
         devs = self._axes.grid.devs.rename(self._axes.links.name)
-        return self._axes.along(devs, self._factor_columns())
+        table = self._axes.along(devs, self._factor_columns())
+        table.attrs[TAIL_MARK] = int(devs[-1])
+        return table
 
     @property
     def link_weights(self) -> pd.DataFrame:
         """The weight of each link ratio, laid out as ``triangle.link_ratios()``; 0 if not used."""
         cumulative = self.triangle.arrays.cumulative
         exists = ~np.isnan(cumulative[..., 1:] + cumulative[..., :-1])
-        return self._axes.wide(np.where(exists, self._development.links.weights, np.nan), "link")
+        weights = np.where(self._development.trimmed, 0.0, self._development.links.weights)
+        return self._axes.wide(np.where(exists, weights, np.nan), "link")
 
     def to_statsmodels(self, segment: Hashable = None) -> Any:
         """Fit the GLM of one segment's link ratios, and return statsmodels' own ``GLMResults``.
 
         Its ``params`` are the estimated factors, under names such as ``"12-24"``. The tail, a
-        factor of your own or of the tail's curve, and a step without a link ratio have none.
+        factor of your own or of the tail's curve, a geometric or medial average, and a step without
+        a link ratio have none.
 
         Each step has its own sigma in ``bse``, which for :class:`Mack` is ``factor_se``. For
         :class:`ChainLadder` it is NaN at a step with one ratio. There is no likelihood.
@@ -69,10 +74,11 @@ class ChainLadderResult(ReserveResult):
         is_estimated = (development.before_tail & ~development.picked & ~development.replaced)[
             at, :-1
         ]
-        steps = is_estimated & development.links.has_volume[at]
+        steps = is_estimated & (development.links.has_volume & development.is_linear)[at]
         if not steps.any():
             raise PanelcredError(
-                "No factor is estimated from link ratios, so statsmodels has nothing to fit."
+                "No factor is estimated from link ratios as a weighted mean, so statsmodels has "
+                "nothing to fit. A geometric or medial average is no coefficient of the GLM."
             )
         variances = self._factor_variances()[at]
         return labelled_results(development.links, self._axes, at, steps, variances)
@@ -84,7 +90,9 @@ class ChainLadderResult(ReserveResult):
 
     def _factor_columns(self) -> dict[str, Floats]:
         development = self._development
-        ratios = with_tail_column(development.links.in_average.sum(axis=1), 0)
+        ratios = with_tail_column(
+            (development.links.in_average & ~development.trimmed).sum(axis=1), 0
+        )
         tail = development.tail
         return {
             **({"estimate": tail.estimates} if tail and tail.replaced.any() else {}),
@@ -111,8 +119,9 @@ class ChainLadderResult(ReserveResult):
     def _tail_steps(self, segment_position: int) -> TailSteps:
         development, at = self._development, segment_position
         last = int(development.last[at])
-        if development.tail is not None:
-            return development.tail.steps(at, last)
+        tail, within = development.tail.holding(at) if development.tail else (None, at)
+        if tail is not None:
+            return tail.steps(within, last)
         unmarked, curve = np.zeros(last, dtype=bool), np.full(last + 1, np.nan)
         return TailSteps(development.factors[at, :last], unmarked, unmarked, curve, "none", 1.0)
 

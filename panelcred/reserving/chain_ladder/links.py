@@ -4,26 +4,34 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from panelcred.core.arrays import ROUNDING, Bools, Floats, divide, sum_along
 
+Power: TypeAlias = Floats | float  # one for all, or by segment, one row and step
 _MOST_DECADES = 120  # a power of an amount is later squared, and must not overflow then
 
 
-def abs_power(values: Floats, power: float) -> Floats:
+def _is_always(power: Power, value: float) -> bool:
+    return not isinstance(power, np.ndarray) and power == value
+
+
+def abs_power(values: Floats, power: Power) -> Floats:
     """Raise absolute values to a power. Zero stays zero, unless the power is zero too."""
-    if power == 1:
+    if _is_always(power, 1):
         return np.abs(values)
-    raised = np.where(values == 0, float(power == 0), np.nan)
+    raised = np.where(values == 0, 1.0 * (power == 0), np.nan)
     with np.errstate(over="ignore"):
         return np.asarray(np.power(np.abs(values), power, out=raised, where=values != 0))
 
 
-def multipliers(earlier: Floats, power: float) -> Floats:
+def multipliers(earlier: Floats, power: Power) -> Floats:
     """Return the a of the factor Σ a C' / Σ a C: the least-squares one, or 1 for chain ladder."""
-    return np.ones_like(earlier) if power == 1 else np.sign(earlier) * abs_power(earlier, 1 - power)
+    if _is_always(power, 1):
+        return np.ones_like(earlier)
+    return np.where(power == 1, 1.0, np.sign(earlier) * abs_power(earlier, 1 - power))
 
 
 def comparable_ratios(earlier: Floats, later: Floats) -> Floats:
@@ -32,9 +40,9 @@ def comparable_ratios(earlier: Floats, later: Floats) -> Floats:
     return np.asarray(np.ldexp(np.round(fraction * 2.0**40), exponent - 40))
 
 
-def is_informative(earlier: Floats, later: Floats, power: float) -> Bools:
+def is_informative(earlier: Floats, later: Floats, power: Power) -> Bools:
     """Mark the pairs that can count in an average or a sigma, as one from zero to zero cannot."""
-    return np.asarray((earlier != 0) | ((later != 0) & (power in (0, 1))))
+    return np.asarray((earlier != 0) | ((later != 0) & ((power == 0) | (power == 1))))
 
 
 def _net_sum(terms: Floats) -> Floats:
@@ -72,20 +80,21 @@ class Links:
     earlier: Floats
     later: Floats
     weights: Floats
-    power: float
+    power: Power
     unit: Floats | float = 1.0
     out_of_range: Bools | bool = False
     fitted: Floats | None = None
     weights_only_average: bool = False
 
     @classmethod
-    def of(cls, cumulative: Floats, weights: Floats, power: float) -> Links:
+    def of(cls, cumulative: Floats, weights: Floats, power: Power) -> Links:
         """Pair each cumulative value with the next of its origin."""
         unit: Floats | float = 1.0
         out_of_range: Bools | bool = False
-        if not 0 <= power <= 2:
+        if np.any((power < 0) | (power > 2)):
             middle, decades = _middle_size(cumulative)
-            unit, out_of_range = middle[:, None, None], decades > _MOST_DECADES / (abs(power) + 2)
+            largest = np.abs(np.broadcast_to(power, weights.shape)).max(axis=(1, 2), initial=0)
+            unit, out_of_range = middle[:, None, None], decades > _MOST_DECADES / (largest + 2)
             weights = np.where(np.reshape(out_of_range, (-1, 1, 1)), 0.0, weights)
         used = weights > 0
         earlier, later = (
@@ -96,7 +105,7 @@ class Links:
     @cached_property
     def multipliers(self) -> Floats:
         """The a of each pair in the factor Σ a C' / Σ a C, with its weight."""
-        if self.power == 1:
+        if _is_always(self.power, 1):
             return self.weights
         return self.weights * multipliers(self.earlier / self.unit, self.power)
 
@@ -138,7 +147,7 @@ class Links:
         """Each pair's variance over sigma², or zero for one that is left out of sigma."""
         precisions = np.sign(self.weights) if self.weights_only_average else self.weights
         variances = divide(abs_power(self.earlier / self.unit, self.power), precisions, 0.0)
-        if self.power != 0:  # a pair of zeros has no variance already
+        if np.all(self.power != 0):  # a pair of zeros has no variance already
             return variances
         return np.where((self.earlier != 0) | (self.later != 0), variances, 0.0)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Bools, Floats, Ints
+from panelcred.core.arrays import ROUNDING, Bools, Floats, Ints
 from panelcred.reserving.base.payout import Payout, check_size
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.chain_ladder.curves import Curve
+from panelcred.reserving.chain_ladder.picks import Picks
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.triangle.grid import Grid
 
@@ -36,6 +37,8 @@ class Tail:
         As from `Payout.from_ages`. Both are None if every tail is 1.
     periods : int
         How many steps the curve is carried.
+    groups : tuple
+        If settings differ by segment: the positions of each group, and its own tail or None.
     """
 
     factor: Floats
@@ -45,6 +48,7 @@ class Tail:
     periods: int
     reached: Floats | None = None
     payout: Payout | None = None
+    groups: tuple[tuple[Ints, Tail | None], ...] = ()
 
     def take(self, rows: slice) -> Tail:
         """Keep some segments."""
@@ -60,6 +64,13 @@ class Tail:
             None if self.reached is None else self.reached[rows],
             payout,
         )
+
+    def holding(self, at: int) -> tuple[Tail | None, int]:
+        """Give the tail of the group that holds a segment, and the segment's position in it."""
+        for rows, tail in self.groups:
+            if at in rows:
+                return tail, int(np.searchsorted(rows, at))
+        return self, at
 
     def steps(self, at: int, last: int) -> TailSteps:
         """Lay out the segment at a position, whose tail starts at step `last`."""
@@ -79,7 +90,7 @@ class Tail:
 
 
 def find_tail(
-    estimates: Floats, picked: Bools, last: Ints, grid: Grid, selection: Selection
+    estimates: Floats, picks: Picks, last: Ints, grid: Grid, selection: Selection
 ) -> tuple[Tail, list[Remark]]:
     """Take the given tail, or fit its curve to the `estimates`, which are NaN from `last` on."""
     replaced, curve, payout = np.zeros(estimates.shape, dtype=bool), None, None
@@ -98,19 +109,31 @@ def find_tail(
             if remark.level == "no reserve":
                 factor = np.where(remark.marks, np.nan, factor)
         has_tail = np.isfinite(factor)[:, None]
-        replaced = (steps >= start) & (steps < last[:, None]) & ~picked & has_tail
+        replaced = (steps >= start) & (steps < last[:, None]) & ~picks.is_set & has_tail
         remarks.append(
             Remark("The factor for {} is the tail curve's, not an estimate.", replaced, "step")
         )
         if selection.tail_decay is None:
             payout = Payout.of(np.where(has_tail, payments, np.nan), "along the curve", grid)
     else:
-        factor = np.full(len(last), selection.tail, dtype=float)
+        given = picks.tail if selection.tail is None else selection.tail
+        factor = np.full(len(last), given, dtype=float)
+    if picks.tail is not None:
+        remarks += _on_picked_tail(picks.tail, factor, selection)
     if (factor == 1).all():
         return Tail(factor, estimates, replaced, curve, periods), remarks
     payout = payout or Payout.decaying(selection.tail_decay, grid)
     timing = payout.from_ages(last, len(grid.devs))
     return Tail(factor, estimates, replaced, curve, periods, *timing), remarks
+
+
+def _on_picked_tail(picked: Floats, factor: Floats, selection: Selection) -> list[Remark]:
+    among, keyword = f"The tail among your {spelling.setting('factors')}", spelling.keyword("tail")
+    if selection.tail is None:
+        text = f"{among} is missing, or not above zero. Fill it in, or give {keyword}."
+        return [Remark(text, ~(picked > 0), level="no reserve", kind=TAIL_REFUSED, setting="tail")]
+    differs = (picked != 1) & (abs(picked - factor) > ROUNDING)
+    return [Remark(f"{among} is not used: {keyword} replaces it.", differs, setting="tail")]
 
 
 def _step_of(setting: str, dev: object, grid: Grid, otherwise: int) -> int:

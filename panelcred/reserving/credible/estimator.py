@@ -9,7 +9,7 @@ import numpy as np
 
 from panelcred.core import spelling
 from panelcred.core.columns import as_names
-from panelcred.core.errors import PanelcredError
+from panelcred.core.errors import PanelcredError, check_number
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.projection import (
     Column,
@@ -58,6 +58,8 @@ class _Pooling(ReserveEstimator):
             )
         if isinstance(self.pool, list):
             object.__setattr__(self, "pool", tuple(self.pool))
+        if self.latest is not None:
+            check_number("latest", self.latest, at_least=1, whole=True)
         self._selection()
 
     def _selection(self) -> ChainLadder:

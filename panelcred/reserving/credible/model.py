@@ -11,13 +11,14 @@ from panelcred.reserving.base.cash_flows import payments
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import Column, with_tail_column
+from panelcred.reserving.chain_ladder.averaging import Averaging
 from panelcred.reserving.chain_ladder.development import (
     Development,
     extend_factors,
     shares_developed,
 )
 from panelcred.reserving.chain_ladder.links import Links
-from panelcred.reserving.chain_ladder.selection import Selection, select_links
+from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.credible.calibration import Calibration, calibrate
 from panelcred.reserving.credible.factors import CredibleFactors, credible_factors
 from panelcred.reserving.credible.ratios import CredibleRatios, credible_ratios, dispersions
@@ -35,7 +36,8 @@ def credible_development(
 ) -> tuple[Development, CredibleFactors]:
     """Shrink the factors, and develop every segment as far as its pool's data goes."""
     cumulative = book.arrays.cumulative
-    weights, too_few = select_links(book, selection)
+    weights = Averaging.of(book, selection).weights
+    too_few = np.zeros(weights.shape[::2], dtype=bool)
     links = Links.of(
         cumulative, weights * (cumulative[..., :-1] > 0) * (cumulative[..., 1:] >= 0), 1.0
     )

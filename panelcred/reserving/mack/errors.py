@@ -8,7 +8,7 @@ import numpy as np
 from panelcred.core.arrays import Bools, Floats, any_along, divide, sum_along, times
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.chain_ladder.development import cumulative_factors
-from panelcred.reserving.chain_ladder.links import abs_power, multipliers
+from panelcred.reserving.chain_ladder.links import Power, abs_power, multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,8 @@ class MackModel:
         The steps that each origin has still to take.
     factors, sigma2, factor_variance : ndarray
         By segment and step.
+    power : float or ndarray
+        As in `Links`, with the tail as one more step.
     unit : float or ndarray
         As in `Links`: `sigma2` is the variance of a step from this amount.
     tail_reached : ndarray, optional
@@ -35,9 +37,14 @@ class MackModel:
     factors: Floats
     sigma2: Floats
     factor_variance: Floats
-    power: float
+    power: Power
     unit: Floats | float = 1.0
     tail_reached: Floats | None = None
+
+    @property
+    def powers(self) -> Floats:
+        """The variance power of each segment and step."""
+        return np.broadcast_to(self.power, self.ahead.shape)[:, 0]
 
     @cached_property
     def _starts(self) -> Floats:

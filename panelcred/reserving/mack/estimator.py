@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -22,9 +22,15 @@ from panelcred.reserving.base.projection import (
     with_tail_column,
 )
 from panelcred.reserving.base.result import ReserveResult
-from panelcred.reserving.chain_ladder.development import Development, complete, develop
+from panelcred.reserving.chain_ladder.development import (
+    Development,
+    complete,
+    develop_groups,
+    join_groups,
+)
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
-from panelcred.reserving.chain_ladder.links import abs_power
+from panelcred.reserving.chain_ladder.groups import gather
+from panelcred.reserving.chain_ladder.links import Power, abs_power
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.mack import diagnostics, run_off, unconditional
 from panelcred.reserving.mack.errors import MackModel
@@ -212,9 +218,23 @@ def _where_finite(errors: dict[str, Column], se: Column) -> dict[str, Column]:
     }
 
 
-def _in_unit(values: Floats | float, unit: Floats | float, power: float) -> Floats:
+def _only_averaged(development: Development) -> Development:
+    return replace(development, links=replace(development.links, weights_only_average=True))
+
+
+def _in_unit(values: Floats | float, unit: Floats | float, power: Power) -> Floats:
     """Multiply figures, by segment and step, by a power of their segment's unit."""
-    return times(np.asarray(values), abs_power(np.reshape(unit, (-1, 1)), power))
+    by_step = power[:, 0] if isinstance(power, np.ndarray) else power
+    return times(np.asarray(values), abs_power(np.reshape(unit, (-1, 1)), by_step))
+
+
+def _powers(development: Development) -> Power:
+    """Give each step its variance power, and the tail that of the step before it."""
+    power = development.links.power
+    if not isinstance(power, np.ndarray):
+        return power
+    steps = np.minimum(development.steps, development.last[:, None] - 1).clip(0)
+    return np.take_along_axis(power, steps[:, None], axis=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -255,6 +275,7 @@ class Mack(Selection):
     """
 
     max_cells = 15_000_000
+    further_by_segment = ("last_sigma", "sigma_estimator", "tail_sigma", "tail_se")
 
     last_sigma: Literal["mack", "log-linear"] | float = "mack"
     sigma_estimator: Literal["unbiased", "moment"] = "unbiased"
@@ -270,45 +291,55 @@ class Mack(Selection):
             check_number("last_sigma", self.last_sigma, at_least=0)
         check_choice("weighting", self.weighting, ["variance", "average"])
         check_choice("sigma_estimator", self.sigma_estimator, ["unbiased", "moment"])
+        self._check_tail_errors(has_tail=self._may_have_tail())
+
+    def _check_tail_errors(self, *, has_tail: bool) -> None:
         for name in ("tail_sigma", "tail_se"):
             if (value := getattr(self, name)) is not None:
                 check_number(name, value, at_least=0)
-                if self.tail is None:
+                if not has_tail:
                     raise PanelcredError(
                         f"{spelling.setting(name)} needs a tail. Add {spelling.keyword('tail')}, "
                         "which may be 1.0.",
                         setting=name,
                     )
 
+    def _outdated_by(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        has_no_tail = "tail" in settings and settings["tail"] is None
+        reset = {"tail_sigma": None, "tail_se": None} if has_no_tail else {}
+        return super()._outdated_by(settings) | reset
+
     def fit(self, data: Triangle) -> MackResult:
         """Estimate the reserves of a triangle, or of each segment of a book, with their errors."""
         triangle = as_triangle(data)
-        development = develop(triangle, self)
-        if self.weighting == "average" and self.weights is not None:
-            averaged = replace(development.links, weights_only_average=True)
-            development = replace(development, links=averaged)
+        groups = develop_groups(triangle, self)
+        rows, settings = [group[0] for group in groups], [group[1] for group in groups]
+        development = join_groups(groups)
+        if self.weighting == "average" and any(own.weights is not None for own in settings):
+            development = _only_averaged(development)
+            groups = [(at, own, _only_averaged(part)) for at, own, part in groups]
         cumulative, remarks = complete(triangle, development.factors)
         ahead = (
             triangle.arrays.future_and_tail[..., 1:]
             & (development.before_tail | development.at_tail)[:, None]
         )
-        links, variances = development.links, self._variances(development)
-        model = MackModel(
-            cumulative, ahead, development.factors, *variances, links.power, links.unit
-        )
+        found = zip(*(own._variances(part) for _, own, part in groups), strict=True)
+        sigma2, of_factors = (gather(rows, parts) for parts in found)
+        power, unit = _powers(development), development.links.unit
+        model = MackModel(cumulative, ahead, development.factors, sigma2, of_factors, power, unit)
         if development.tail is not None and development.tail.reached is not None:
             model = replace(model, tail_reached=development.tail.reached)
             cumulative, _ = complete(triangle, development.timed_factors)
         errors = error_columns(*model.of_reserves())
         errors = _where_finite(errors, errors["se"])
         reasons = error_reasons(development, model, errors["se"])
+        extrapolates = [part.tail is not None and own.tail_sigma is None for _, own, part in groups]
         notes = error_notes(
             triangle,
             development,
             model,
             errors["se"],
-            drops_extremes=bool(self.drop_highest or self.drop_lowest),
-            extrapolates_tail_sigma=self.tail is not None and self.tail_sigma is None,
+            extrapolates_tail_sigma=gather(rows, extrapolates, ()),
         )
         remarks = [*development.remarks, *remarks, *reasons, *notes]
         title, payout = "Chain ladder with Mack's errors", development.payout
@@ -316,7 +347,29 @@ class Mack(Selection):
         return MackResult(projection, development, model)
 
     def _variances(self, development: Development) -> tuple[Floats, Floats]:
-        """Return sigma² and the factor's variance, by segment and step."""
+        """Return sigma² and the factor's mean squared error, by segment and step."""
+        self._check_tail_errors(has_tail=development.tail is not None)
+        links = development.links
+        if isinstance(powers := _powers(development), np.ndarray):
+            # Sigmas of different powers have different units. So a step without its own, and the
+            # tail, extend the sigmas that the other steps would have under their power.
+            sigma2, of_factors = np.full((2, *development.factors.shape), np.nan)
+            for power in np.unique(powers).tolist():
+                alike = replace(development, links=replace(links, power=power, fitted=None))
+                for whole, part in zip(
+                    (sigma2, of_factors), self._of_one_power(alike), strict=True
+                ):
+                    np.copyto(whole, part, where=powers[:, 0] == power)
+        else:
+            sigma2, of_factors = self._of_one_power(development)
+        if development.averages is not None and not development.is_linear.all():
+            # The model's best estimate is the simple average, and another misses by the gap more.
+            gaps = with_tail_column(development.averages.factors - links.average, 0.0)
+            is_used = development.before_tail & np.isfinite(gaps)
+            of_factors = of_factors + np.where(is_used, gaps, 0.0) ** 2
+        return sigma2, of_factors
+
+    def _of_one_power(self, development: Development) -> tuple[Floats, Floats]:
         links = development.links
 
         def given_sigma2(sigma: float) -> Floats:
@@ -352,12 +405,13 @@ class Mack(Selection):
         facts = super()._facts() | {
             "Last sigma": rules.get(self.last_sigma, f"{self.last_sigma}, given")
         }
-        if self.weights is not None:
+        own = (self.by_segment or {}).values()
+        if self.weights is not None or any("weights" in settings for settings in own):
             only_average = self.weighting == "average"
             facts["Weights"] = "only average" if only_average else "also divide the variance"
         if self.sigma_estimator == "moment":
             facts["Sigma"] = "moment estimator"
-        if self.tail is not None:
+        if self._may_have_tail():
             parts = {"sigma": self.tail_sigma, "se": self.tail_se}
             facts["Tail error"] = ", ".join(
                 f"{name} {'from a log-linear fit' if value is None else value}"

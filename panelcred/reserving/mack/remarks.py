@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import any_along
+from panelcred.core.arrays import Bools, any_along
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.base.remarks import Remark, marked
 from panelcred.reserving.chain_ladder.development import Development
@@ -69,13 +69,16 @@ def error_notes(
     model: MackModel,
     se: Column,
     *,
-    drops_extremes: bool,
-    extrapolates_tail_sigma: bool,
+    extrapolates_tail_sigma: Bools,
 ) -> list[Remark]:
     """Say what the errors assume, and where they may mislead."""
     links, inside = development.links, development.before_tail
     is_extended = (with_tail_column(links.counts) < 2) & model.needed & ~np.isnan(model.sigma2)
-    largest = model.sigma2.max(axis=1, where=inside & (model.sigma2 > 0), initial=0)
+    like_tail = inside & (model.powers == model.powers[:, -1:])
+    largest = model.sigma2.max(axis=1, where=like_tail & (model.sigma2 > 0), initial=0)
+    averaging = development.averaging
+    assert averaging is not None
+    drops_extremes = (averaging.drop_highest + averaging.drop_lowest).any(axis=1)
     has_steps_left = any_along(model.ahead & (inside | (model.factors != 1))[:, None], 2)
     return [
         Remark(
@@ -115,6 +118,13 @@ def error_notes(
             "The error takes the curve's factor for {} to be unbiased and as precise as the "
             "average, with the sigma of the link ratios about that average.",
             development.replaced,
+            "step",
+        ),
+        Remark(
+            "The geometric or medial average for {} does not estimate the mean ratio. Sigma is "
+            "that of all its ratios about their simple average, and the factor's error includes "
+            "the gap between the two averages.",
+            ~development.is_linear & model.needed[:, :-1],
             "step",
         ),
         Remark(

@@ -23,10 +23,10 @@ from panelcred.triangle.triangle import Triangle
 
 def check_settings(links: Links) -> None:
     """Refuse a model in which the error does not follow from the origins' mean and variance."""
-    if links.power not in (0, 1, 2):
+    if others := [power for power in np.unique(links.power) if power not in (0, 1, 2)]:
         raise PanelcredError(
             f"The unconditional error needs a {spelling.setting('variance_power')} of 0, 1 or 2, "
-            f"not {links.power:g}: any other asks for moments that Mack's model does not give.",
+            f"not {others[0]:g}: any other asks for moments that Mack's model does not give.",
             setting="variance_power",
         )
     if np.any(links.has_unequal_weights) and not links.weights_only_average:
@@ -60,7 +60,8 @@ def variances(triangle: Triangle, model: MackModel) -> tuple[Column, Column]:
         factor, sigma2, of_factor = (
             values[:, step, None] for values in (model.factors, model.sigma2, model.factor_variance)
         )
-        size = mean**2 + variance if model.power == 2 else abs(mean) ** model.power
+        power = model.powers[:, step, None]
+        size = np.where(power == 2, mean**2 + variance, abs(mean) ** power)
         noise = sigma2 * size
         spread = np.where(is_ahead, of_projection, 0.0)
         means = np.where(is_ahead, mean, 0.0)
@@ -93,7 +94,9 @@ def remarks(triangle: Triangle, model: MackModel, se: Column, conditional: Colum
         Remark(
             "The unconditional error takes amounts to keep one sign. Some here are negative, so "
             "it may be too small.",
-            has_error & (triangle.arrays.cumulative < 0).any(axis=(1, 2)) & (model.power == 1),
+            has_error
+            & (triangle.arrays.cumulative < 0).any(axis=(1, 2))
+            & (model.powers == 1).any(axis=1),
         ),
         Remark(
             "The unconditional error is zero only because the first values average zero, or every "

@@ -1,0 +1,156 @@
+"""The factors that a user sets, and the tail that comes with a fit's own factors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelcred.core import spelling
+from panelcred.core.arrays import Bools, Floats, Ints
+from panelcred.core.columns import as_numbers, match_labels
+from panelcred.core.errors import PanelcredError, check_number, count, show, show_some
+from panelcred.reserving.base.remarks import Remark
+from panelcred.reserving.chain_ladder.selection import is_listed, refuse_repeats, step_at
+from panelcred.triangle.axes import Axes
+from panelcred.triangle.grid import Grid
+
+# A fit marks its factors with the development of their tail. The mark stays on a column or a slice.
+TAIL_MARK = "tail_from"
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The factors that the user set.
+
+    Attributes
+    ----------
+    factors : ndarray
+        By segment and step, and NaN for the others. The last column is always NaN.
+    tail : ndarray, optional
+        By segment, if the factors come with one.
+    """
+
+    factors: Floats
+    tail: Floats | None = None
+    remarks: tuple[Remark, ...] = ()
+
+    @property
+    def is_set(self) -> Bools:
+        """The steps that have a factor."""
+        return np.asarray(~np.isnan(self.factors))
+
+    def carried(self, last: Ints) -> Ints:
+        """Carry each segment from its `last` age through the given factors that follow it."""
+        is_open = ~self.is_set & (np.arange(self.factors.shape[1]) >= last[:, None])
+        return np.asarray(is_open.argmax(axis=1))
+
+
+def read_picks(given: Any, axes: Axes, last: Ints) -> Picks:
+    """Lay out the setting `factors` on a book whose segments have data up to their `last` ages."""
+    grid = axes.grid
+    if isinstance(given, pd.Series | pd.DataFrame):
+        column = given["factor"] if isinstance(given, pd.DataFrame) else given
+        is_plain = isinstance(given, pd.Series) and given.index.nlevels == 1
+        remarks = _check_tail_mark(column, axes, refuse=not is_plain)
+        steps = _steps(column.index, grid)
+        if not is_plain or len(grid.devs) - 1 in steps:
+            return _of_table(column, steps, axes, last)
+        return Picks(_of_steps(given, axes), remarks=remarks)
+    return Picks(_of_steps(given, axes))
+
+
+def _of_steps(given: Any, axes: Axes) -> Floats:
+    """Read factors for some steps, which serve every segment."""
+    grid = axes.grid
+    picked, n_steps = np.full(len(grid.devs), np.nan), len(grid.devs) - 1
+    if given is None:
+        pairs = []
+    elif isinstance(given, Mapping | pd.Series):
+        pairs = [(step_at(grid, dev, "factors"), factor) for dev, factor in given.items()]
+        refuse_repeats([step for step, _ in pairs], grid, "factors")
+    elif len(given) == n_steps:
+        pairs = list(enumerate(given))
+    else:
+        raise PanelcredError(
+            f"{spelling.setting('factors')} has {count(len(given), 'value')}, but the triangle has "
+            f"{count(n_steps, 'step')}. Give one for each, with None to keep an estimate, or "
+            f"a dict by development. A tail goes in {spelling.keyword('tail')}.",
+            setting="factors",
+        )
+    for step, factor in pairs:
+        if is_listed(factor) or not pd.isna(factor):
+            check_number(f"The factor from development {grid.devs[step]}", factor, above=0)
+            picked[step] = factor
+    return np.broadcast_to(picked, (axes.n_segments, len(picked)))
+
+
+def _steps(index: pd.Index, grid: Grid) -> Ints:
+    codes, devs = index.get_level_values(-1).factorize(use_na_sentinel=False)
+    return np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int)[codes]
+
+
+def _check_tail_mark(column: pd.Series, axes: Axes, *, refuse: bool) -> tuple[Remark, ...]:
+    """Catch the factors of a shorter triangle, whose tail would be taken for one step."""
+    mark = column.attrs.get(TAIL_MARK)
+    is_inside = isinstance(mark, Real) and mark < axes.grid.devs[-1]
+    if not is_inside or mark not in column.index.get_level_values(-1):
+        return ()
+    text = (
+        f"In {spelling.setting('factors')}, the factor from development {mark} is the tail of a "
+        "shorter triangle, and here it stands for one step. Leave that row out, or give the fit's "
+        "pattern, which spreads its tail over the later steps."
+    )
+    if refuse:
+        raise PanelcredError(text, setting="factors")
+    return (Remark(text, np.ones(axes.n_segments, dtype=bool), setting="factors"),)
+
+
+def _of_table(column: pd.Series, steps: Ints, axes: Axes, last: Ints) -> Picks:
+    """Read factors laid out as a fit's, where the row of the last development is the tail."""
+    values, n_devs = as_numbers(column.rename("factors")), len(axes.grid.devs)
+    rows, sources = _sources(column.index, axes)
+    if (bad := np.isinf(values) | pd.Index(rows * n_devs + steps).duplicated()).any():
+        raise PanelcredError(
+            f"{spelling.setting('factors')} is infinite, or given more than once, at "
+            f"{show_some(column.index[bad])}. Give one finite factor there.",
+            setting="factors",
+        )
+    table = np.full((rows.max(initial=0) + 1, n_devs), np.nan)
+    table[rows, steps] = values
+    factors, has_tail = table[sources], np.isin(sources, rows[steps == n_devs - 1])
+    if not has_tail.any():
+        return Picks(factors)
+    tail_at = np.full(axes.n_segments, n_devs - 1)
+    if len(set(sources)) == axes.n_segments:
+        # A fit puts the tail of a segment that ends early at its last age, and ones after it.
+        last_to_move = np.where(factors != 1, np.arange(n_devs), 0).max(axis=1)
+        tail_at = np.maximum(last, last_to_move)
+    tail = np.where(has_tail, factors[np.arange(len(factors)), tail_at], 1.0)
+    return Picks(np.where(np.arange(n_devs) < tail_at[:, None], factors, np.nan), tail)
+
+
+def _sources(index: pd.Index, axes: Axes) -> tuple[Ints, Ints]:
+    """Number the segments of a table's rows, and find each of the book's among them."""
+    if index.nlevels == 1:
+        return np.zeros(len(index), dtype=int), np.zeros(axes.n_segments, dtype=int)
+    outer = index.droplevel(-1)
+    if axes.segments is None:
+        raise PanelcredError(
+            f"{spelling.setting('factors')} is by segment, but the triangle is a lone one. Take "
+            "one segment's, as in fit.factors.loc[segment].",
+            setting="factors",
+        )
+    known = outer.unique()
+    groups, labels = axes.group_segments(list(outer.names))
+    assert labels is not None
+    if ((found := match_labels(known, labels)) < 0).any():
+        raise PanelcredError(
+            f"{spelling.setting('factors')} has nothing for the segment "
+            f"{show(labels[found < 0][0])}. Add its rows, or set the others' factors with "
+            f"{spelling.keyword('by_segment')}.",
+            setting="factors",
+        )
+    return known.get_indexer(outer), found[groups]
