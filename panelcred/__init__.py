@@ -67,6 +67,9 @@ from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.provisions.comparison import LedgerComparison
 from panelcred.reserving.provisions.equalisation import EqualisationReserve, EqualisationResult
 from panelcred.reserving.provisions.unearned import UnearnedPremium, UnearnedPremiumResult
+from panelcred.reserving.review.estimator import Review
+from panelcred.reserving.review.overrides import Override
+from panelcred.reserving.review.result import ReviewResult
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet
@@ -132,6 +135,7 @@ __all__ = [
     "Mack",
     "MackResult",
     "ODPBootstrap",
+    "Override",
     "PanelRegression",
     "PanelRegressionComparison",
     "PanelRegressionResult",
@@ -146,6 +150,8 @@ __all__ = [
     "ReserveEstimator",
     "ReserveResult",
     "Result",
+    "Review",
+    "ReviewResult",
     "Separation",
     "SeparationResult",
     "Summary",

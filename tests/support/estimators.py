@@ -136,5 +136,14 @@ CASES |= {
     "robust": Case(pc.BuhlmannStraub("y", **_BY_RISK, robust=True), PANEL, "y"),
     "drift": Case(pc.BuhlmannStraub("y", **_BY_RISK, time="t", drift=True), PANEL, "t"),
 }
+CLAIMS = pc.TriangleSet(paid=BOOK, incurred=BOOK)
+CASES["Review"] = Case(
+    pc.Review(
+        {"ladder": ("paid", pc.ChainLadder()), "cape_cod": ("incurred", pc.CapeCod())},
+        overrides=[pc.Override(origin=2023, segment="$a$", ultimate=6e3, reason="=<b>x</b>")],
+        errors=pc.Mack(),
+    ),
+    CLAIMS,
+)
 RESERVING = [type(estimator).__name__ for estimator in _RESERVING]
 MIXED_RATING = pc.RatingGLM("n ~ t + (1 | sector/risk)", family="negative_binomial", exposure="w")

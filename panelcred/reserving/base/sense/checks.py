@@ -23,6 +23,7 @@ _CHECKS = (
     data.thin_data,
 )
 _ON_CELLS = ("negative_cumulative", "driving_link", "odd_diagonal", "thin_data")
+_WHY_FAR = ("odd_loss_ratio", "percentage", "bases_disagree")
 # What a segment has, by the kind of its remark. The last few come from the methods that use them.
 FINDINGS = {
     "negative_cumulative": "negative cumulative values",
@@ -52,7 +53,7 @@ def sense_remarks(seen: Evidence, of_method: Sequence[Remark]) -> list[Remark]:
         found += [
             _unless(ladder.changed_pace(seen), found, _ON_CELLS),
             _unless(ladder.wide_scatter(seen, own), found, _ON_CELLS),
-            _unless(ladder.far_from_ladder(seen, own), of_method, ["odd_loss_ratio", "percentage"]),
+            _unless(ladder.far_from_ladder(seen, own), of_method, _WHY_FAR),
         ]
     return [
         replace(remark, figures=partial(_without_repeats, found[:place], remark))

@@ -1,0 +1,1 @@
+"""A selection of ultimates from several methods, on paid and on incurred claims."""
