@@ -27,6 +27,8 @@ FITS = LABELS[:2] + LABELS[3:]  # the names of compared fits and of scored metho
 
 
 def snapshot(data):
+    if isinstance(data, pc.TriangleSet):
+        return pd.concat({name: data[name].to_long() for name in data})
     return data.copy() if isinstance(data, pd.DataFrame) else data.to_long()
 
 
@@ -159,7 +161,7 @@ def test_data_of_the_wrong_type_is_refused(name):
             estimator.fit(wrong)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in RESERVING])
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.column])
 def test_a_missing_column_is_named(name):
     estimator, data, column, _ = CASES[name]
     with pytest.raises(pc.PanelcredError, match=f"'{column}'"):
@@ -263,6 +265,8 @@ def check_svg(figure):
 def with_controls(value):
     """Put control characters in one label, and in the names of the columns of labels."""
     label, names = f"z{CONTROLS}", {one: one + CONTROLS for one in ("risk", "origin", "dev")}
+    if isinstance(value, pc.TriangleSet):
+        return pc.TriangleSet(**{name: with_controls(value[name]) for name in value})
     if isinstance(value, pc.Triangle):
         rows = value.to_long().replace({"risk": {"z": label}}).rename(columns=names)
         roles = {"by": names["risk"], "origin": names["origin"], "dev": names["dev"]}
@@ -357,7 +361,7 @@ def test_results_of_one_kind_are_compared_under_their_names(name):
     table = both.to_frame()
     assert in_order(table.index if name in UNLABELLED else table.columns.unique(-1)) == FITS
     assert predicted(both, name)[FITS[1]].equals(predicted(fitted(name), name))
-    other = fitted("Buhlmann" if name in RESERVING else "Mack")
+    other = fitted("Buhlmann" if isinstance(fitted(name), pc.ReserveResult) else "Mack")
     with pytest.raises(pc.PanelcredError, match="one kind"):
         pc.compare({"this": fitted(name), "other": other})
 

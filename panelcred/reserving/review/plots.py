@@ -40,16 +40,16 @@ def methods(projection: Projection, choice: Choice, at: int) -> Figure:
     for panel, (quantity, scale) in zip(panels, scales.items(), strict=True):
         if quantity == "ultimate":
             paid = arrays.latest[at]
-            panel.bar(places, paid, 0.7, color=GREY, alpha=0.4, label="paid")
+            panel.bar(places, paid, 0.7, color=GREY, alpha=0.4, label="paid to date")
             case = projection.columns["case"].by_origin[at]
             if np.isfinite(case).any():
-                panel.bar(places, case, 0.7, paid, color=GREY, alpha=0.18, label="case")
+                panel.bar(places, case, 0.7, paid, color=GREY, alpha=0.18, label="case reserves")
             plain_numbers(panel.yaxis)
         panel.plot(selected * scale, color="#333333", lw=1.8, label="selected")
         for order, name in enumerate(choice.names):
             values, colour = choice.ultimates[order, at] * scale, COLOURS[order % len(COLOURS)]
             marker, counts = "os^D"[order % 4], choice.used_weights[order, at] > 0
-            panel.plot(values, marker, ls=":", lw=0.8, color=colour, ms=size, mfc="white")
+            panel.plot(values, marker, ls=":", lw=0.8, color=colour, ms=size, mfc="none")
             filled = np.where(counts, values, np.nan)
             panel.plot(filled, marker, color=colour, ms=size, label=literal(name))
         if is_overridden.any():
@@ -61,7 +61,7 @@ def methods(projection: Projection, choice: Choice, at: int) -> Figure:
     figure.legend(
         *panels[0].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=7,
+        ncols=3 + 2 * len(scales),
         frameon=False,
         title="A hollow mark has no weight",
     )
