@@ -63,6 +63,7 @@ from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
 from panelcred.reserving.inflation.estimator import InflationAdjusted
 from panelcred.reserving.inflation.result import InflationAdjustedResult
 from panelcred.reserving.mack.estimator import Mack, MackResult
+from panelcred.reserving.patterns.earned import EarnedPart, EarnedPartResult
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.provisions.comparison import LedgerComparison
 from panelcred.reserving.provisions.equalisation import EqualisationReserve, EqualisationResult
@@ -110,6 +111,8 @@ __all__ = [
     "CredibleReserveResult",
     "DeVylder",
     "DeVylderResult",
+    "EarnedPart",
+    "EarnedPartResult",
     "EqualisationReserve",
     "EqualisationResult",
     "Estimator",

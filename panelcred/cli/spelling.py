@@ -13,6 +13,8 @@ PHRASES = {
     "pasted_text": " Give - to read standard input.",
     "notes_table": "The workbook (--output FILE.xlsx)",
     "or_with_exposure": "",
+    "or_earned": "",
+    "use_earned": "",
     "quote_at": "Use --at",
     "real_result": ". Use --method mack",
     "see_reasons": "The summary says why",

@@ -69,6 +69,7 @@ _RESERVING = [
     pc.CredibleChainLadder(),
     pc.CredibleReserve(),
     pc.DeVylder(),
+    pc.EarnedPart(pc.ChainLadder()),
     pc.ExpectedLossRatio(0.8),
     pc.GLMReserve(),
     pc.GrossingUp(),

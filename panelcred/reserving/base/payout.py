@@ -12,6 +12,7 @@ from panelcred.core.errors import PanelcredError, check_number, count
 from panelcred.triangle.grid import Grid
 
 DEFAULT_DECAY = 0.5
+TAIL_REFUSED = "tail_refused"  # the kind of every reason why a curve gives no tail
 _NEGLIGIBLE = 1e-4  # once less than this share of a tail is left, it is paid with the period before
 _MOST_YEARS = 100
 _MOST_VALUES = 25_000_000  # segments times periods, of which several arrays are held at once

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.reserving.base.payout import Payout
@@ -238,11 +239,13 @@ def unfinished(triangle: Triangle) -> Bools:
 
 def whole_period_remark(triangle: Triangle, volume: str) -> Remark:
     """Warn that an unfinished origin needs the volume of its whole period."""
+    remedy = spelling.phrase("or_earned", ", or use EarnedPart(method, exposure='to_date')")
     return Remark(
         f"The {volume} of {{}} is taken to be that of its whole period. If it runs only to the "
-        "valuation, scale it up.",
+        f"valuation, scale it up{remedy if volume == 'exposure' else ''}.",
         unfinished(triangle),
         "origin",
+        kind=f"whole_period_{volume}",
     )
 
 
@@ -273,7 +276,8 @@ def data_remarks(triangle: Triangle) -> list[Remark]:
         ),
         Remark(
             "At the valuation, {} has not ended. Its ultimate is for the whole period, claims "
-            "yet to occur included.",
+            "yet to occur included."
+            + spelling.phrase("use_earned", " To leave them out, use EarnedPart(method)."),
             unfinished(triangle),
             "origin",
             kind="unfinished_origin",

@@ -8,7 +8,7 @@ import numpy as np
 
 from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats, Ints
-from panelcred.reserving.base.payout import Payout, check_size
+from panelcred.reserving.base.payout import TAIL_REFUSED, Payout, check_size
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.chain_ladder.curves import Curve
@@ -16,7 +16,6 @@ from panelcred.reserving.chain_ladder.picks import Picks
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.triangle.grid import Grid
 
-TAIL_REFUSED = "tail_refused"  # the kind of every reason why a curve gives no tail
 _ALWAYS_BELIEVED = 1.05
 _NEVER_BELIEVED = 2.0
 

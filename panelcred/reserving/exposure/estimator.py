@@ -25,7 +25,7 @@ from panelcred.reserving.base.projection import (
 from panelcred.reserving.base.remarks import Remark, on_settings
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.sense.exposure import loss_ratio_remarks, odd_exposure
-from panelcred.reserving.exposure.patterns import Pattern, check_pattern, read_pattern
+from panelcred.reserving.exposure.patterns import TrianglePattern, check_pattern, read_pattern
 from panelcred.reserving.exposure.result import ExposureResult, exposure_columns
 from panelcred.triangle.alignment import by_origin
 from panelcred.triangle.triangle import Triangle
@@ -88,7 +88,7 @@ class _ExposureMethod(ReserveEstimator):
         """Say how an ultimate answers a surprise, at the same loss ratios and pattern."""
         return ADDS
 
-    def _refusals(self, pattern: Pattern) -> list[Remark]:
+    def _refusals(self, pattern: TrianglePattern) -> list[Remark]:
         """Pass on the reasons why the pattern's tail curve is refused."""
         return pattern.refusals
 
@@ -97,7 +97,7 @@ class _ExposureMethod(ReserveEstimator):
         return expected
 
     def _complete(
-        self, triangle: Triangle, pattern: Pattern, expected: Floats
+        self, triangle: Triangle, pattern: TrianglePattern, expected: Floats
     ) -> tuple[Floats, Bools, list[Remark]]:
         """Complete the triangle, and mark the origins for which expected losses are needed."""
         developed = pattern.at_latest(triangle)
@@ -217,14 +217,14 @@ class ExpectedLossRatio(_GivenRatio):
     def _response(self) -> Response:
         return IGNORES
 
-    def _refusals(self, pattern: Pattern) -> list[Remark]:
+    def _refusals(self, pattern: TrianglePattern) -> list[Remark]:
         if isinstance(self.loss_ratio, str):
             return pattern.refusals
         # With a given ratio the reserve stands, and only its dates are lost.
         return [replace(remark, level="note") for remark in pattern.refusals]
 
     def _complete(
-        self, triangle: Triangle, pattern: Pattern, expected: Floats
+        self, triangle: Triangle, pattern: TrianglePattern, expected: Floats
     ) -> tuple[Floats, Bools, list[Remark]]:
         reserve, left = expected - triangle.arrays.latest, 1 - pattern.at_latest(triangle)
         has_ended = abs(left) < 1e-9
@@ -269,8 +269,8 @@ class BornhuetterFerguson(_GivenRatio):
         The expected ultimate for a unit of exposure: one for all, or by origin, or by any of a
         book's `by` columns, or by both.
     pattern : optional
-        A reserving estimator, by default ``ChainLadder()``; a fit, to this triangle or to another
-        with the same ages; or the share of the ultimate reached at each development period.
+        A reserving estimator, by default ``ChainLadder()``; a :class:`Pattern`; a fit, to this
+        triangle or to another; or the share of the ultimate reached at each development period.
     tail_decay : float, optional
         What each year after the last age pays, as a share of the year before. By default the
         pattern times those payments, and given shares that end below 1 take 0.5.

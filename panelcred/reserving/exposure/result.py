@@ -14,7 +14,7 @@ from panelcred.reserving.base.projection import (
 )
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.workings import TailSteps
-from panelcred.reserving.exposure.patterns import Pattern
+from panelcred.reserving.exposure.patterns import TrianglePattern
 from panelcred.triangle.triangle import Triangle
 
 
@@ -25,7 +25,7 @@ class ExposureResult(ReserveResult):
     :meth:`fit_check` spreads the expected losses by the pattern.
     """
 
-    _pattern: Pattern
+    _pattern: TrianglePattern
     _expected: Floats
     _answer: Response
 

@@ -59,6 +59,12 @@ def apply_pattern(pattern: Pattern, axes: Axes) -> Applied:
             "dev",
             kind="pattern_before_first_age",
         ),
+        Remark(
+            f"The pattern's share at {{}} comes from the timing of its tail: {own.tail_rule}.",
+            everywhere[:, None] & (grid.ages > own.last_age) & (own.tail_rule is not None),
+            "dev",
+            kind="pattern_in_tail",
+        ),
     ]
     payout = (own if own.segments is None else shares).later_payout(grid)
     return Applied(with_tail_column(values, 1.0), payout, remarks)

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from panelcred.core.arrays import Floats, divide
+from panelcred.reserving.base.payout import TAIL_REFUSED
 from panelcred.reserving.base.projection import Projection
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.sense.data import negative_pattern
+from panelcred.reserving.patterns.figures import with_decaying_tail
 from panelcred.reserving.patterns.shares import Shares
 
 
@@ -20,6 +22,7 @@ def fitted_shares(projection: Projection, developed: Floats) -> Shares:
         values = _mean_of_origins(developed[..., :-1], projection.cumulative[..., -1:])
         source += ", averaged over origins by their ultimates"
     lent = [*doubts(projection), negative_pattern(projection.triangle.arrays)]
+    lent += [remark for remark in projection.remarks if remark.kind == TAIL_REFUSED]
     shares = Shares(
         grid.ages.astype(float),
         np.array(np.broadcast_to(values, (projection.axes.n_segments, len(grid.ages)))),
@@ -32,7 +35,7 @@ def fitted_shares(projection: Projection, developed: Floats) -> Shares:
     if payout is not None:
         average = replace(payout, shares=payout.of_average_origin(), prices=None)
         return shares.with_tail(average, grid.dev_months)
-    return shares
+    return with_decaying_tail(shares, None)
 
 
 def _mean_of_origins(shares: Floats, ultimates: Floats) -> Floats:

@@ -184,7 +184,7 @@ class Pattern(Reported):
             source=f"{1 - weight:g} of ({own.source}) and {weight:g} of ({other.source})",
             last_age=max(own.last_age, other.last_age),
             tail_rule="as the blended tails are" if own.tail_rule or other.tail_rule else None,
-            remarks=own.remarks + other.remarks,
+            remarks=tuple(remark for part, shares in parts if part for remark in shares.remarks),
         )
         return Pattern(blended)
 

@@ -65,13 +65,16 @@ class Shares:
 
     def for_segments(self, segments: pd.Index | None) -> Shares:
         """Give each segment of a book the shares of the one it matches in our `by` columns."""
-        rows = self._rows(segments)
+        rows = self.rows_for(segments)
         remarks = tuple(remark.take(rows) for remark in self.remarks)
         return replace(self, values=self.values[rows], segments=segments, remarks=remarks)
 
-    def _rows(self, segments: pd.Index | None) -> Ints:
+    def rows_for(self, segments: pd.Index | None) -> Ints:
+        """Find the row that serves each segment of a book, or a lone triangle."""
         if self.segments is None:
             return np.zeros(1 if segments is None else len(segments), dtype=int)
+        if segments is not None and segments.identical(self.segments):
+            return np.arange(len(segments))
         names = list(self.segments.names)
         if segments is None or not set(names) <= set(segments.names):
             raise PanelcredError(

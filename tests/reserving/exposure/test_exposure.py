@@ -152,8 +152,8 @@ def test_missing_exposure_fails_only_its_segment_and_only_if_needed():
         (lambda: pc.CapeCod(pattern=[1.97, 1.23, 1.05, 1]).fit(PAID), "not increments or factors"),
         (lambda: pc.CapeCod(pattern=[50, 80, 95, 100]).fit(PAID), "such as 0.4"),
         (
-            lambda: pc.CapeCod(pattern=pc.ChainLadder(tail=1.1).fit(PAID.as_at(2021))).fit(PAID),
-            "no share for an age of 36 months",
+            lambda: pc.CapeCod(pattern=pc.TrendedChainLadder().fit(PAID.as_at(2022))).fit(PAID),
+            "cannot serve other origins or ages",
         ),
     ],
 )

@@ -1,0 +1,196 @@
+"""Reserves for the claims that have occurred, at a valuation inside an origin period."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from panelcred.core.arrays import Floats, divide, times
+from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.reserving.base.method import ReserveEstimator, check_method, inner_remarks
+from panelcred.reserving.base.projection import (
+    Column,
+    project,
+    summed,
+    unfinished,
+    with_tail_column,
+)
+from panelcred.reserving.base.remarks import Remark
+from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.exposure.estimator import ExpectedLossRatio
+from panelcred.reserving.patterns.pattern import shares_of
+from panelcred.triangle.triangle import Triangle, with_arrays
+
+_EXPOSURES = {"whole": "for the whole period", "to_date": "earned to date"}
+_WHOLE_EXPOSURE = "whole_period_exposure"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EarnedPartResult(ReserveResult):
+    """Reserves for claims that have occurred, with each origin's share ``earned``.
+
+    ``yet_to_occur`` is what is left out of the ultimate. The pattern is that of whole origins.
+    """
+
+    _whole: ReserveResult
+
+    @property
+    def whole(self) -> ReserveResult:
+        """The method's own fit, with the claims yet to occur and any standard errors."""
+        return self._whole
+
+    def _developed(self) -> Floats:
+        return workings(self._whole).developed()
+
+    def _fitted_increments(self) -> Floats:
+        return workings(self._whole).fitted_increments()
+
+    def _residuals(self) -> Floats:
+        return workings(self._whole).residuals()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EarnedPart(ReserveEstimator):
+    r"""Fit a method, and leave out the claims that are yet to occur in an unfinished origin.
+
+    If every origin has ended by the valuation, the result is the method's own.
+
+    Parameters
+    ----------
+    method : estimator
+        Any reserving method for one triangle.
+    exposure : {"whole", "to_date"}, optional
+        Whether the unfinished origin's exposure is that of its whole period, or the part earned
+        by the valuation. A method that uses exposure needs it.
+
+    Notes
+    -----
+    Claims are taken to occur evenly. If a share :math:`e` of the origin has passed, a share
+    :math:`\beta` of its whole ultimate is developed, and the method's reserve is :math:`R`, the
+    reserve becomes
+
+    .. math:: R \, (e - \beta) / (1 - \beta).
+
+    For :class:`ExpectedLossRatio` the ultimate is multiplied by :math:`e`.
+
+    Examples
+    --------
+    >>> import pandas as pd, panelcred as pc
+    >>> table = pd.DataFrame({6: [20, 30], 18: [100, None]}, index=[2022, 2023])
+    >>> june = pc.Triangle.from_wide(table, cumulative=True)
+    >>> pc.EarnedPart(pc.ChainLadder()).fit(june).to_frame()["ultimate"].tolist()
+    [100.0, 75.0]
+    """
+
+    method: ReserveEstimator
+    _: KW_ONLY
+    exposure: Literal["whole", "to_date"] | None = None
+
+    def __post_init__(self) -> None:
+        check_method("method", self.method)
+        check_choice("exposure", self.exposure, [None, *_EXPOSURES])
+        if self.method.takes_set:
+            raise PanelcredError(
+                f"EarnedPart takes a method for one triangle, not {type(self.method).__name__}. "
+                "Wrap each of the methods that it combines."
+            )
+
+    def fit(self, data: Triangle) -> ReserveResult:
+        """Estimate the reserves of a triangle, or of each segment of a book."""
+        if not unfinished(data).any():
+            return self.method.fit(data)
+        grid, exposure = data.arrays.grid, data.arrays.exposure
+        earned = np.minimum((grid.valuation - grid.starts) / grid.origin_months, 1.0)
+        is_scaled = self.exposure == "to_date" and exposure is not None
+        whole = self.method.fit(
+            with_arrays(data, exposure=exposure / earned) if is_scaled else data
+        )
+        inner, triangle = workings(whole).projection, with_arrays(whole.triangle, exposure=exposure)
+        self._check_fit(whole)
+        cumulative = inner.cumulative.copy()
+        cumulative[:, -1], on_pattern = _earned_path(
+            whole, earned[-1], _ignores_losses(self.method)
+        )
+        columns = {
+            "earned": Column(
+                np.broadcast_to(earned, data.shape[:2]), np.full(data.shape[0], np.nan)
+            ),
+            "yet_to_occur": summed((inner.cumulative - cumulative)[..., -1], triangle),
+        }
+        remarks = [
+            *(
+                remark
+                for remark in inner_remarks(inner, triangle)
+                if remark.kind != _WHOLE_EXPOSURE and remark.level != "no error"
+            ),
+            on_pattern,
+            Remark(
+                "The ultimate of {} is only for the claims that have occurred, taking them to "
+                "occur evenly. Its later payments will include the others, so test it against "
+                "them without EarnedPart.",
+                unfinished(triangle),
+                "origin",
+                kind="earned_part",
+            ),
+            Remark(
+                "The method's standard errors are for whole origins, and are left out. See .whole.",
+                np.full(data.shape[0], "se" in inner.columns),
+            ),
+        ]
+        facts = dict(inner.facts)
+        if self.exposure is not None and exposure is not None:
+            facts["Exposure of the unfinished origin"] = _EXPOSURES[self.exposure]
+        title = f"{inner.title}, earned part"
+        found = project(triangle, title, facts, cumulative, columns, remarks, inner.payout)
+        kept = tuple(remark for remark in found.remarks if remark.kind != "unfinished_origin")
+        return EarnedPartResult(replace(found, remarks=kept), whole)
+
+    def _check_fit(self, whole: ReserveResult) -> None:
+        kinds = {remark.kind for remark in workings(whole).projection.remarks}
+        if "earned_part" in kinds:
+            raise PanelcredError("The method already gives the earned part. Use EarnedPart once.")
+        if self.exposure is None and _WHOLE_EXPOSURE in kinds:
+            raise PanelcredError(
+                "The last origin has not ended, so say what its exposure is: give EarnedPart "
+                "exposure='to_date' for premium earned by the valuation, or exposure='whole' for "
+                "that of the whole period.",
+                setting="exposure",
+            )
+
+
+def _ignores_losses(method: object) -> bool:
+    """Tell whether a method, or the one that it wraps, sets ultimates by exposure alone."""
+    inner = getattr(method, "method", None)
+    return isinstance(method, ExpectedLossRatio) or (inner is not None and _ignores_losses(inner))
+
+
+def _earned_path(
+    whole: ReserveResult, earned: float, scales_ultimate: bool
+) -> tuple[Floats, Remark]:
+    """Complete the last origin for the claims that have occurred, by segment and development."""
+    inner, arrays = workings(whole), whole.triangle.arrays
+    grid, latest, at = arrays.grid, arrays.latest[:, -1:], arrays.latest_at[:, -1:]
+    path = inner.projection.cumulative[:, -1]
+    developed = np.take_along_axis(np.broadcast_to(inner.developed()[:, -1], path.shape), at, 1)
+    reserve = path[:, -1:] - latest
+    if scales_ultimate:
+        reserve = earned * path[:, -1:] - latest
+    else:
+        reserve = times(reserve, divide(earned - developed, np.maximum(1 - developed, 0)))
+    # The earned part is an origin of its own, as long as the months that have passed.
+    months = round(earned * grid.origin_months)
+    shares = with_tail_column(shares_of(whole.to_pattern()).at(grid.ages, months), 1.0)
+    reached = np.take_along_axis(shares, at, 1)
+    progress = np.where(abs(1 - reached) < 1e-9, 1.0, divide(shares - reached, 1 - reached))
+    progress[:, -1] = 1.0
+    is_unsplit = np.zeros(arrays.latest.shape, dtype=bool)
+    is_unsplit[:, -1:] = (at >= 0) & np.isnan(reserve)
+    return np.where(arrays.future_and_tail[:, -1], latest + times(reserve, progress), path), Remark(
+        "The pattern has no share developed below 1 for {}, so it cannot tell the claims that are "
+        "yet to occur. Give a pattern fitted to other triangles.",
+        is_unsplit,
+        "origin",
+        "no reserve",
+    )
