@@ -63,6 +63,8 @@ from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
 from panelcred.reserving.inflation.estimator import InflationAdjusted
 from panelcred.reserving.inflation.result import InflationAdjustedResult
 from panelcred.reserving.mack.estimator import Mack, MackResult
+from panelcred.reserving.movement.bridge import roll_forward
+from panelcred.reserving.movement.result import RollForward
 from panelcred.reserving.patterns.earned import EarnedPart, EarnedPartResult
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.provisions.comparison import LedgerComparison
@@ -155,6 +157,7 @@ __all__ = [
     "Result",
     "Review",
     "ReviewResult",
+    "RollForward",
     "Separation",
     "SeparationResult",
     "Summary",
@@ -176,5 +179,6 @@ __all__ = [
     "read_table",
     "read_triangle",
     "risk",
+    "roll_forward",
     "simulate_claims",
 ]

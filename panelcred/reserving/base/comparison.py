@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,10 +11,11 @@ import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, Ints, without_residue
 from panelcred.core.comparison import Comparison, pooled_notes, shared_facts
-from panelcred.core.errors import PanelcredError, check_choice, count, show, show_some
+from panelcred.core.errors import PanelcredError, check_choice, count, show
 from panelcred.core.plotting import COLOURS, literal, title_figure
 from panelcred.core.summary import Summary
 from panelcred.reserving.base import report
+from panelcred.reserving.base.emergence.matching import match_segments, origin_shift, shifted
 from panelcred.reserving.base.projection import Column, Projection
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.triangle import drawing
@@ -34,6 +35,7 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
     """Ultimates, reserves and errors of several fits to the same segments and origins.
 
     The triangles may differ, as paid and incurred do. Labels and order are those of the first.
+    The valuations may differ too, and a later one may have further origins.
 
     Examples
     --------
@@ -60,6 +62,8 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
         """Return ``ultimate``, ``reserve``, ``se`` and ``difference`` from the first fit's reserve.
 
         There is a row for each segment and origin. Columns are indexed by quantity and then by fit.
+        If the valuations differ, ``ultimate_change`` is from the first fit's ultimate, on the
+        origins that both have.
         """
         columns = self._columns()
         flat = {str(at): column.by_origin for at, column in enumerate(columns.values())}
@@ -80,7 +84,7 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
             facts[f"Fit {show(name)}"] = "; ".join([fit.title, *listed])
         remarks = {name: report.remarks(fit) for name, fit in projections.items()}
         notes = self._data_notes() + pooled_notes(remarks)
-        amounts = [*self._results, "ultimate", "reserve", "se", "difference"]
+        amounts = [*self._results, "ultimate", "reserve", "se", "difference", "ultimate_change"]
         return Summary("Reserves compared", facts, self._tables(), notes, alike=amounts)
 
     def plot(self, kind: str = "reserves", *, segment: Hashable = None) -> Figure:
@@ -142,60 +146,78 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
 
     @property
     def _axes(self) -> Axes:
-        return self._results[self._first].triangle.arrays.axes
+        """The first fit's segments, with the origins of the fit that has most."""
+        axes = [fit.triangle.arrays.axes for fit in self._results.values()]
+        return replace(
+            axes[0], grid=max((one.grid for one in axes), key=lambda one: len(one.origins))
+        )
+
+    @property
+    def _spans_valuations(self) -> bool:
+        """Whether the fits are to like origins at different valuations."""
+        axes = [fit.axes for fit in self._projections.values()]
+        are_alike = all(origin_shift(axes[0], other) == 0 for other in axes)
+        return are_alike and len({one.grid.valuation for one in axes}) > 1
 
     def _check_origins(self, name: str) -> None:
-        ours, theirs = self._axes.grid, self._results[name].triangle.arrays.axes.grid
+        first, other = (self._results[key].triangle.arrays.axes for key in (self._first, name))
+        ours, theirs = first.grid, other.grid
         if ours.dated and theirs.dated:
             agree = ours.origin_months == theirs.origin_months
             agree &= np.array_equal(ours.starts, theirs.starts)
         else:
             agree = list(map(str, ours.origins)) == list(map(str, theirs.origins))
-        if not agree:
+        has_grown = (theirs.valuation - ours.valuation) * (
+            len(theirs.origins) - len(ours.origins)
+        ) > 0
+        if not (agree or (has_grown and self._spans_valuations)):
             raise PanelcredError(
                 f"The origins of {show(self._first)} are {ours.describe()['Origins']}, but those "
                 f"of {show(name)} are {theirs.describe()['Origins']}. Compare fits to the same "
-                "origins: as_at and coarsen can bring triangles into line."
+                "origins, to which a later valuation may add: as_at and coarsen can bring "
+                "triangles into line, and roll_forward takes valuations that drop old origins."
             )
 
     def _positions(self, name: str) -> Ints:
         """Find the first fit's segments in another's, or refuse it."""
-        ours, theirs = self._axes.segments, self._results[name].triangle.arrays.axes.segments
-        if ours is None and theirs is None:
-            return np.zeros(1, dtype=int)
-        if ours is None or theirs is None:
-            lone, book = (self._first, name) if ours is None else (name, self._first)
-            raise PanelcredError(
-                f"{show(lone)} is fitted to a lone triangle but {show(book)} to a book. Fit each "
-                "to the same book, or to one segment of it."
-            )
-        positions, known = {label: at for at, label in enumerate(theirs)}, set(ours)
-        for owner, other, extra in (
-            (self._first, name, [label for label in ours if label not in positions]),
-            (name, self._first, [label for label in theirs if label not in known]),
-        ):
-            if extra:
-                raise PanelcredError(
-                    f"{show(owner)} has segments that {show(other)} lacks: {show_some(extra, 3)}. "
-                    "Fit both to the same segments, with select(...)."
-                )
-        return np.array([positions[label] for label in ours])
+        theirs = self._results[name].triangle.arrays.axes
+        return match_segments(self._axes, theirs, (show(self._first), show(name)))
 
     def _columns(self) -> dict[tuple[str, str], Column]:
         """Give each quantity of each fit, in the first fit's order of segments."""
+        n_origins = len(self._axes.grid.origins)
         own = {
             name: (fit.all_columns(), self._positions(name))
             for name, fit in self._projections.items()
         }
         columns = {
-            (quantity, name): Column(*(part[positions] for part in parts[quantity]))
+            (quantity, name): Column(
+                shifted(parts[quantity].by_origin[positions], 0, n_origins),
+                parts[quantity].total[positions],
+            )
             for quantity in ("ultimate", "reserve", "se")
             for name, (parts, positions) in own.items()
         }
-        base, ultimate = columns["reserve", self._first], columns["ultimate", self._first]
-        for name in list(own)[1:]:
-            parts = map(_difference, columns["reserve", name], base, ultimate)
+        has = {
+            name: np.arange(n_origins) < fit.triangle.shape[1]
+            for name, fit in self._results.items()
+        }
+
+        def counted(quantity: str, name: str) -> Column:
+            """Take an origin that has not yet begun as zero, so that differences add up."""
+            by_origin, total = columns[quantity, name]
+            return Column(np.where(has[name], by_origin, 0.0), total)
+
+        base, ultimate = counted("reserve", self._first), counted("ultimate", self._first)
+        others = list(own)[1:]
+        for name in others:
+            parts = map(_difference, counted("reserve", name), base, ultimate)
             columns["difference", name] = Column(*parts)
+        for name in others if self._spans_valuations else []:
+            ours, theirs = columns["ultimate", self._first], columns["ultimate", name]
+            change = _difference(theirs.by_origin, ours.by_origin, theirs.by_origin)
+            total = np.where(np.isnan(ours.total + theirs.total), np.nan, np.nansum(change, axis=1))
+            columns["ultimate_change", name] = Column(change, total)
         return columns
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -208,6 +230,9 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
         if not (errors := table["se"].dropna(axis=1, how="all")).empty:
             tables["Standard errors"] = errors
         tables["Ultimates"] = table["ultimate"]
+        if self._spans_valuations:
+            caption = f"Ultimate less that of {self._first}, on the origins that both have"
+            tables[caption] = table["ultimate_change"]
         if is_lone:
             parts = {name: totals[name].iloc[0] for name in ("ultimate", "reserve", "se")}
             by_fit = pd.DataFrame(parts)
@@ -222,6 +247,13 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
         """Say which fits differ from the first in their data, or in where reserves count from."""
         first, notes = self._projections[self._first], []
         for name, fit in list(self._projections.items())[1:]:
+            if self._spans_valuations and fit.axes.grid.valuation != first.axes.grid.valuation:
+                notes.append(
+                    f"{show(name)} is valued at {fit.triangle.valuation} and {show(self._first)} "
+                    f"at {first.triangle.valuation}, so their reserves also differ by payments and "
+                    "by any new origins. pc.roll_forward tells the causes apart."
+                )
+                continue
             positions = self._positions(name)
             ours, theirs = (
                 first.triangle.arrays.cumulative,

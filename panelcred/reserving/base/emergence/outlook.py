@@ -12,6 +12,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.reserving.base.projection import Column, Projection
+from panelcred.reserving.patterns.fits import fitted_shares
 from panelcred.triangle.triangle import Triangle
 
 OWN = "paid"  # the name of the forecast of a fit's own triangle, whatever that holds
@@ -128,11 +129,27 @@ def value_at(values: Floats, parts: Floats) -> Floats:
 
 def elapsed(projection: Projection, developed: Floats, ages: Ints) -> Floats:
     """Give the part of each cell's development, and of the tail, that has come by some ages."""
-    grid = projection.axes.grid
-    parts = np.clip((ages[..., None] - grid.ages) / grid.dev_months + 1, 0, 1)
-    tail = np.zeros(ages.shape)
+    grid, steps = projection.axes.grid, _steps_taken(projection, developed, ages)
+    parts = np.clip(steps[..., None] + 1 - np.arange(len(grid.ages)), 0, 1)
+    tail, periods = np.zeros(ages.shape), steps + 1 - len(grid.ages)
     if (payout := projection.payout) is not None:
-        periods = (ages - grid.ages[-1]) / grid.dev_months
-        for at in range(min(payout.length, int(np.ceil(periods.max())))):
-            tail += payout.shares[:, at, None] * np.clip(periods - at, 0, 1)
+        for origin in np.flatnonzero((periods > 0).any(axis=0)):
+            passed = np.clip(periods[:, origin, None] - np.arange(payout.length), 0, 1)
+            tail[:, origin] = (passed * payout.of_origin(int(origin))).sum(axis=1)
     return np.concatenate([parts, tail[..., None]], axis=2)
+
+
+def _steps_taken(projection: Projection, developed: Floats, ages: Ints) -> Floats:
+    """Count the steps from the first age. Part of one counts for its share of the development."""
+    grid = projection.axes.grid
+    whole, months = np.divmod(ages - grid.first_age, grid.dev_months)
+    if not months.any():
+        return np.asarray(whole, dtype=float)
+    wanted = np.stack([ages - months, ages, ages - months + grid.dev_months])
+    distinct, at = np.unique(wanted, return_inverse=True)
+    shares = fitted_shares(projection, developed).at(distinct)
+    start, now, end = shares[np.arange(len(ages))[:, None], at.reshape(wanted.shape)]
+    by_pattern = divide(now - start, end - start).clip(0, 1)
+    return np.asarray(
+        whole + np.where(abs(end - start) > 1e-12, by_pattern, months / grid.dev_months)
+    )
