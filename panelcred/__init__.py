@@ -58,6 +58,7 @@ from panelcred.reserving.exposure.estimator import (
     CapeCod,
     ExpectedLossRatio,
 )
+from panelcred.reserving.exposure.on_level import on_level_factors
 from panelcred.reserving.exposure.result import ExposureResult
 from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
 from panelcred.reserving.inflation.estimator import InflationAdjusted
@@ -176,6 +177,7 @@ __all__ = [
     "datasets",
     "holdout_test",
     "likelihood_ratio_test",
+    "on_level_factors",
     "read_table",
     "read_triangle",
     "risk",

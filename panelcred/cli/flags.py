@@ -122,7 +122,7 @@ def _add_reserve(parser: Parser) -> None:
     add("--loss-ratio", "RATIO", "expected, such as 0.65, or cape_cod", number_or_word)
     add("--iterations", "N", "benktander: 2 by default", int)
     add("--decay", "NUMBER", "cape-cod: the weight of an origin one year away", float)
-    add("--trend", "RATE", "cape-cod: the yearly growth of the loss ratio", rate)
+    add("--trend", "RATE", "with exposure: the yearly growth of the loss ratio", rate)
     add("--min-ratios", "N", "trended-chain-ladder: the fewest ratios for a line", int)
     add("--kind", SEPARATION_KINDS, "separation: arithmetic by default")
     add = section(parser, "inflation", "Rates are yearly, such as 0.05.")

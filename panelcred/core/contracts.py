@@ -54,6 +54,8 @@ class Estimator(ABC):
             text, setting = repr(value), declared.get(name)
             if isinstance(value, pd.DataFrame) and value.size > _MOST_CELLS_SHOWN:
                 text = f"<table of {len(value)} rows and {value.shape[1]} columns>"
+            elif isinstance(value, pd.Series) and len(value) > 1:
+                text = f"<series of {len(value)} values>"
             if setting is not None and setting.default is MISSING and not setting.kw_only:
                 shown.append(text)
             elif setting is None or text != repr(setting.default):

@@ -133,12 +133,16 @@ def origins_covered(given: Any, axes: Axes, setting: str) -> int:
     labelled = _as_labelled(given)
     if labelled is None:
         return min(len(given), n_origins) if is_in_order(given) else 0
-    names = _level_names(labelled.index, axes, setting)
-    if None not in names:
-        return 0
-    labels = labelled.dropna().index.get_level_values(names.index(None)).unique()
-    positions = axes.grid.find_origins(labels)
+    positions = axes.grid.find_origins(origin_labels(labelled, axes, setting))
     return max((at + 1 for at in positions if at is not None and 0 <= at < n_origins), default=0)
+
+
+def origin_labels(given: Any, axes: Axes, setting: str) -> list[Hashable]:
+    """List the origins for which a figure is given by label, even those outside the triangle."""
+    labelled = _as_labelled(given)
+    if labelled is None or None not in (names := _level_names(labelled.index, axes, setting)):
+        return []
+    return list(labelled.dropna().index.get_level_values(names.index(None)).unique())
 
 
 def _as_labelled(given: Any) -> pd.Series | None:

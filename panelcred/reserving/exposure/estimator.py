@@ -12,7 +12,6 @@ import numpy as np
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number
-from panelcred.core.percentages import YEARLY_RATE, percentage_notes
 from panelcred.reserving.base.emergence.outlook import ADDS, IGNORES, Response
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import Payout, check_decay
@@ -22,9 +21,10 @@ from panelcred.reserving.base.projection import (
     project,
     whole_period_remark,
 )
-from panelcred.reserving.base.remarks import Remark, on_settings
+from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.sense.exposure import loss_ratio_remarks, odd_exposure
+from panelcred.reserving.exposure.levels import Levels, check_levels, read_levels
 from panelcred.reserving.exposure.patterns import TrianglePattern, check_pattern, read_pattern
 from panelcred.reserving.exposure.result import ExposureResult, exposure_columns
 from panelcred.triangle.alignment import by_origin
@@ -38,10 +38,15 @@ class _ExposureMethod(ReserveEstimator):
     needs_exposure = True
     pattern: Any = None
     tail_decay: float | None = None
+    on_level: Any = None
+    trend: float = 0.0
+    trend_to: Any = None
 
     def __post_init__(self) -> None:
         check_pattern(self.pattern)
         check_decay(self.tail_decay)
+        check_levels(self.on_level, self.trend, self.trend_to)
+        object.__setattr__(self, "on_level", deepcopy(self.on_level))
         if not isinstance(self.pattern, ReserveEstimator | ReserveResult):
             object.__setattr__(self, "pattern", deepcopy(self.pattern))
 
@@ -52,11 +57,14 @@ class _ExposureMethod(ReserveEstimator):
         assert exposure is not None
         pattern = read_pattern(self.pattern, triangle)
         developed = pattern.at_latest(triangle)
-        ratios, facts, remarks = self._loss_ratios(triangle, exposure, developed)
+        levels = read_levels(triangle, self.on_level, self.trend, self.trend_to)
+        ratios, facts, remarks = self._loss_ratios(triangle, exposure, developed, levels)
+        facts |= levels.facts
         expected = times(exposure, ratios)
         cumulative, needed, own_remarks = self._complete(triangle, pattern, expected)
         remarks = [
             *self._refusals(pattern),
+            *levels.remarks,
             *own_remarks,
             *_exposure_remarks(triangle, exposure, needed),
             *remarks,
@@ -72,6 +80,7 @@ class _ExposureMethod(ReserveEstimator):
             )
         )
         columns = exposure_columns(triangle, exposure, ratios, developed)
+        columns |= levels.columns(triangle, exposure, ratios)
         payout = Payout.if_given(self.tail_decay, triangle.arrays.grid) or pattern.payout
         projection = project(
             triangle, self._title, {**facts, **pattern.facts}, cumulative, columns, remarks, payout
@@ -80,7 +89,7 @@ class _ExposureMethod(ReserveEstimator):
 
     @abstractmethod
     def _loss_ratios(
-        self, triangle: Triangle, exposure: Floats, developed: Floats
+        self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
         """Give each origin's expected loss ratio, with facts and remarks on how it was found."""
 
@@ -138,16 +147,16 @@ def _exposure_remarks(triangle: Triangle, exposure: Floats, needed: Bools) -> li
 
 
 def cape_cod_ratios(
-    triangle: Triangle, exposure: Floats, developed: Floats, decay: float = 1.0, trend: float = 0.0
+    triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels, decay: float = 1.0
 ) -> tuple[Floats, list[Remark]]:
-    """Divide the losses to date by the exposure used up, for each origin."""
+    """Divide trended losses to date by the on-level exposure used up, and undo both by origin."""
     has_latest = triangle.arrays.latest_at >= 0
     used = has_latest & (exposure > 0) & ~np.isnan(developed)
     years = np.subtract.outer(triangle.arrays.grid.starts, triangle.arrays.grid.starts) / 12
     nearness = decay ** abs(years)
-    losses = np.where(used, triangle.arrays.latest, 0.0) @ (nearness * (1 + trend) ** -years)
-    used_up = np.where(used, exposure * developed, 0.0) @ nearness
-    ratios = divide(losses, np.maximum(used_up, 0))
+    losses = np.where(used, triangle.arrays.latest, 0.0) * levels.trend_factors @ nearness
+    used_up = np.where(used, exposure * levels.on_level * developed, 0.0) @ nearness
+    ratios = divide(losses, np.maximum(used_up, 0)) * levels.to_own
     return ratios, [
         Remark(
             "No exposure has been used up to estimate the loss ratio of {} from. Give a loss "
@@ -178,10 +187,10 @@ class _GivenRatio(_ExposureMethod):
         object.__setattr__(self, "loss_ratio", deepcopy(self.loss_ratio))
 
     def _loss_ratios(
-        self, triangle: Triangle, exposure: Floats, developed: Floats
+        self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
         if isinstance(self.loss_ratio, str):
-            ratios, remarks = cape_cod_ratios(triangle, exposure, developed)
+            ratios, remarks = cape_cod_ratios(triangle, exposure, developed, levels)
             return ratios, {"Loss ratio": "Cape Cod"}, remarks
         ratios = by_origin(
             self.loss_ratio, triangle.arrays.axes, "loss_ratio", triangle.arrays.present
@@ -193,8 +202,15 @@ class _GivenRatio(_ExposureMethod):
                 setting="loss_ratio",
             )
         given = f"{self.loss_ratio}, given" if np.isscalar(self.loss_ratio) else "given"  # type: ignore[str-bytes-safe]
-        remarks = loss_ratio_remarks(triangle.arrays, exposure, developed, ratios)
-        return ratios, {"Loss ratio": given}, remarks
+        remarks = loss_ratio_remarks(triangle.arrays, exposure * levels.to_own, developed, ratios)
+        twice = Remark(
+            f"{spelling.setting('loss_ratio')} differs by origin, and each value is also adjusted "
+            "for rates or trend. If they are the origins' own already, leave out "
+            f"{spelling.setting('on_level')} and {spelling.setting('trend')}.",
+            (np.fmax.reduce(ratios, axis=1) > np.fmin.reduce(ratios, axis=1)) & bool(levels.facts),
+            setting="loss_ratio",
+        )
+        return ratios * levels.to_own, {"Loss ratio": given}, [*remarks, *levels.doubts, twice]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -274,13 +290,22 @@ class BornhuetterFerguson(_GivenRatio):
     tail_decay : float, optional
         What each year after the last age pays, as a share of the year before. By default the
         pattern times those payments, and given shares that end below 1 take 0.5.
+    on_level : Series, mapping or sequence, optional
+        The factors that bring each origin's premium to one rate level, such as those of
+        :func:`on_level_factors`. `loss_ratio` is then a ratio to premium at that level.
+    trend : float
+        The yearly growth of losses for a unit of on-level premium, from origin to origin.
+    trend_to : optional
+        The origin at whose costs `loss_ratio` stands. By default it is the last that `on_level`
+        names, or else the triangle's latest.
 
     Notes
     -----
-    .. math:: R_i = (1 - \beta_i)\, q_i E_i
+    .. math:: R_i = (1 - \beta_i)\, q_i E_i L_i / T_i
 
     with share developed :math:`\beta`, loss ratio :math:`q` and exposure :math:`E`, as in
-    Bornhuetter and Ferguson (1972).
+    Bornhuetter and Ferguson (1972). The on-level factor :math:`L` and the trend factor :math:`T`
+    are 1 by default.
 
     Examples
     --------
@@ -319,9 +344,9 @@ class Benktander(_GivenRatio):
         return Response(rule, additions=self.iterations)
 
     def _loss_ratios(
-        self, triangle: Triangle, exposure: Floats, developed: Floats
+        self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
-        ratios, facts, remarks = super()._loss_ratios(triangle, exposure, developed)
+        ratios, facts, remarks = super()._loss_ratios(triangle, exposure, developed, levels)
         return ratios, {**facts, "Iterations": str(self.iterations)}, remarks
 
     def _prior(self, triangle: Triangle, expected: Floats, developed: Floats) -> Floats:
@@ -336,23 +361,21 @@ class CapeCod(_ExposureMethod):
 
     Parameters
     ----------
-    pattern, tail_decay : optional
+    pattern, tail_decay, on_level, trend, trend_to : optional
         As in :class:`BornhuetterFerguson`.
     decay : float
         The weight :math:`d` of an origin one year away, above 0 and at most 1 (Gluck 1997).
-    trend : float
-        The yearly growth :math:`g` of the loss ratio from origin to origin.
 
     Notes
     -----
-    .. math:: q_i = \sum_k d^{|i-k|} (1+g)^{i-k} C_k \Big/ \sum_k d^{|i-k|} \beta_k E_k
+    .. math:: q_i = \sum_k d^{|i-k|} T_k C_k \Big/ \sum_k d^{|i-k|} \beta_k L_k E_k
 
-    with latest value :math:`C`, share developed :math:`\beta` and exposure :math:`E`.
+    with latest value :math:`C`, trend factor :math:`T`, share developed :math:`\beta`, on-level
+    factor :math:`L` and exposure :math:`E`. An origin's own loss ratio is :math:`q_i L_i / T_i`.
     """
 
     _title = "Cape Cod"
     decay: float = 1.0
-    trend: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -363,14 +386,11 @@ class CapeCod(_ExposureMethod):
                 "it.",
                 setting="decay",
             )
-        what = f"{spelling.setting('trend')}, such as 0.03 for 3%,"
-        check_number(what, self.trend, above=-1, below=1)
 
     def _loss_ratios(
-        self, triangle: Triangle, exposure: Floats, developed: Floats
+        self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
-        ratios, remarks = cape_cod_ratios(triangle, exposure, developed, self.decay, self.trend)
-        remarks += on_settings(percentage_notes("trend", self.trend, YEARLY_RATE), len(ratios))
+        ratios, remarks = cape_cod_ratios(triangle, exposure, developed, levels, self.decay)
         return (
             ratios,
             {"Loss ratio": f"estimated, with decay {self.decay:g} and trend {self.trend:g}"},

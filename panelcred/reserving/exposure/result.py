@@ -22,6 +22,8 @@ from panelcred.triangle.triangle import Triangle
 class ExposureResult(ReserveResult):
     """Reserves with each origin's ``exposure``, ``expected_loss_ratio`` and share ``developed``.
 
+    With `on_level` or `trend` it also has ``on_level_premium``, ``trend_factor`` and
+    ``on_level_loss_ratio``, the ratio at the common level of rates and costs.
     :meth:`fit_check` spreads the expected losses by the pattern.
     """
 

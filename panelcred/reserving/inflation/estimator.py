@@ -86,6 +86,12 @@ class InflationAdjusted(ReserveEstimator):
     def __post_init__(self) -> None:
         check_method("method", self.method)
         check_choice("restate_exposure", self.restate_exposure, [True, False])
+        if self.restate_exposure and getattr(self.method, "on_level", None) is not None:
+            raise PanelcredError(
+                "The method's on_level already brings premium to one level, so restating it for "
+                "inflation would count its rise twice. Pass restate_exposure=False.",
+                setting="restate_exposure",
+            )
         if (self.past_inflation is None) == (self.price_index is None):
             raise PanelcredError(
                 "Give past inflation in one way: as rates with "
