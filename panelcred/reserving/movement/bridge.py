@@ -273,7 +273,11 @@ def _moved(remark: Remark, shift: int, size: int) -> Remark:
 def _facts(before: Projection, after: Projection, own: Match, outlook: Outlook) -> dict[str, str]:
     facts = {} if before.axes.segments is None else {"Segments": f"{before.axes.n_segments:,}"}
     facts |= {**own.facts(), "Earlier": before.title, "Later": after.title}
-    facts["Experience"] = "; ".join(f"{one.name} {one.rule}" for one in outlook.drivers)
+    rules = (
+        f"{one.name if outlook.is_named else 'the earlier fit'} {one.rule}"
+        for one in outlook.drivers
+    )
+    facts["Experience"] = "; ".join(dict.fromkeys(rules))
     old, new = report.settings(before), report.settings(after)
     for key in {**old, **new} if before.title == after.title else ():
         if old.get(key) != new.get(key):

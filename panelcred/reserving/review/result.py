@@ -13,11 +13,13 @@ from panelcred.core.arrays import Bools, Floats
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
+from panelcred.reserving.base.emergence.outlook import OWN, Outlook
 from panelcred.reserving.base.plots import KINDS
 from panelcred.reserving.base.projection import summed
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.review import plots
 from panelcred.reserving.review.errors import CarriedErrors
+from panelcred.reserving.review.outlook import review_outlook
 from panelcred.reserving.review.record import Choice
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle_set import TriangleSet
@@ -141,6 +143,10 @@ class ReviewResult(ReserveResult):
 
     def _developed(self) -> Floats:
         return self._pattern_shares
+
+    def _outlook(self) -> Outlook:
+        paid = super()._outlook().forecasts[OWN]
+        return review_outlook(paid, self._claims, self._choice, self._errors)
 
     def _matched_quantiles(self, levels: Floats, distribution: str) -> Floats:
         if self._errors is None:

@@ -116,7 +116,13 @@ def single_outlook(
             return value_at(response.slopes, parts)
         return response.at(value_at(developed, parts))
 
-    forecast = Forecast(projection.triangle, expected, lambda ages: errors(window(ages)))
+    def unless_withheld(ages: Ints) -> Column | None:
+        if "se" not in projection.columns or (found := errors(window(ages))) is None:
+            return None
+        parts = zip(projection.columns["se"], found, strict=True)
+        return Column(*(np.where(np.isnan(se), np.nan, part) for se, part in parts))
+
+    forecast = Forecast(projection.triangle, expected, unless_withheld)
     driver = Driver(projection.title, response.rule, OWN, 1.0, expected, leverage)
     return Outlook({OWN: forecast}, [driver])
 

@@ -172,8 +172,9 @@ def actual_vs_expected(projection: Projection, outlook: Outlook, later: object) 
             remarks.append(Remark(text, np.ones(axes.n_segments, dtype=bool)))
             continue
         match = own if basis == OWN else Match.of(forecast.triangle, triangles[basis])
-        bases[basis], found = _compared(forecast, match, projection.failed)
-        remarks += [*found, *match.remarks(basis if len(outlook.forecasts) > 1 else "")]
+        name = basis if outlook.is_named else ""
+        bases[basis], found = _compared(forecast, match, projection.failed, name)
+        remarks += [*found, *match.remarks(name)]
     facts = {
         "Method": projection.title,
         **({} if axes.segments is None else {"Segments": report.count_segments(projection)}),
@@ -184,9 +185,9 @@ def actual_vs_expected(projection: Projection, outlook: Outlook, later: object) 
 
 
 def _compared(
-    forecast: Forecast, match: Match, failed: Bools
+    forecast: Forecast, match: Match, failed: Bools, name: str
 ) -> tuple[dict[str, Column], list[Remark]]:
-    counted, ages = match.is_newer, match.ages
+    counted, ages, named = match.is_newer, match.ages, name and f"{name} "
 
     def column(values: Floats) -> Column:
         total = np.where(counted, values, 0.0).sum(axis=1)
@@ -206,15 +207,16 @@ def _compared(
         columns["restated"] = Column(restated, restated.sum(axis=1))
     return columns, [
         Remark(
-            "The fit has no pattern by which to expect anything of {}.",
+            f"The fit has no {named}pattern by which to expect anything of {{}}."
+            + " A method on incurred gives one, even with no weight." * (name == "incurred"),
             counted & ~failed[:, None] & np.isnan(expected.by_origin),
             "origin",
             kind="undated",
         ),
-        Remark("The later data has nothing new.", np.asarray(~counted.any(axis=1))),
+        Remark(f"The later {named}data has nothing new.", np.asarray(~counted.any(axis=1))),
         Remark(
-            "The fit gave no chance to the difference in {}: its se is zero, so it has no z, and "
-            "the total's z overstates the surprise.",
+            f"The {named}se of {{}} is zero, as where the fit has no tail, so its difference has "
+            "no z, and the total's se does not allow for it.",
             (se.by_origin == 0) & (gap.by_origin != 0),
             "origin",
             kind="zero_error",
