@@ -19,7 +19,7 @@ from panelcred.credibility.linear.estimators import (
 )
 from panelcred.credibility.linear.result import CredibilityResult
 from panelcred.io.tables import read_table
-from panelcred.io.triangles.reader import read_triangle
+from panelcred.io.triangles.reader import read_triangle, read_triangle_set
 from panelcred.panel.comparison import PanelRegressionComparison
 from panelcred.panel.estimator import PanelRegression
 from panelcred.panel.result import PanelRegressionResult
@@ -180,6 +180,7 @@ __all__ = [
     "on_level_factors",
     "read_table",
     "read_triangle",
+    "read_triangle_set",
     "risk",
     "roll_forward",
     "simulate_claims",

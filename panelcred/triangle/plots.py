@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Bools, Floats, divide
+from panelcred.core.arrays import Bools, Floats, Ints, divide
 from panelcred.core.errors import PanelcredError, plain
 from panelcred.core.plotting import (
     BLUE,
@@ -21,6 +22,7 @@ from panelcred.core.plotting import (
     title_figure,
 )
 from panelcred.triangle.arrays import TriangleArrays
+from panelcred.triangle.axes import Axes
 from panelcred.triangle.drawing import label_ticks, of_segment
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 _MOST_IN_LEGEND = 12
 _MOST_MARKERS = 24
 _MOST_WRITTEN = 40, 24  # origins and steps
+_MOST_AGES = 6
 _UNUSED = "#BDBDBD"
 
 
@@ -40,6 +43,7 @@ def development(
     method: str = "",
     *,
     is_cumulative: bool = True,
+    quantity: str = "cumulative amount",
 ) -> Figure:
     """Draw each origin's known values solid, and any projection, tail included, dashed."""
     from matplotlib import colormaps
@@ -61,8 +65,8 @@ def development(
     if projected is not None and projected.shape[1] > len(grid.devs):
         _label_tail(panel, len(grid.devs))
     plain_numbers(panel.yaxis)
-    amount = f"{'cumulative' if is_cumulative else 'incremental'} amount"
-    label_axes(panel, method and f"{method}: known solid, projected dashed", grid.devs.name, amount)
+    title = method and f"{method}: known solid, projected dashed"
+    label_axes(panel, title, grid.devs.name, quantity)
     title_figure(figure, of_segment("Development", arrays.axes, at))
     if len(known) <= _MOST_IN_LEGEND:
         figure.legend(loc="outside right center", title=literal(grid.origins.name), frameon=False)
@@ -71,6 +75,45 @@ def development(
         bar = figure.colorbar(scale, ax=panel, label=literal(grid.origins.name))
         label_ticks(bar.ax.yaxis, grid.origins, 12)
     return figure
+
+
+def by_origin(cells: Mapping[str, Floats], axes: Axes, at: int) -> Figure:
+    """Draw a panel for each named triangle, with a line across the origins for each early age."""
+    from matplotlib import colormaps
+
+    grid = axes.grid
+    ages = _compared_ages(axes)
+    colours = colormaps["viridis"](np.linspace(0, 0.88, len(ages)))
+    columns = min(len(cells), 2)
+    rows = -(-len(cells) // columns)
+    figure, panels = new_figure(columns, rows, size=(4.0 + 3.6 * columns, 1.2 + 2.9 * rows))
+    size = 3.5 if len(grid.origins) <= _MOST_MARKERS else 1.5
+    for panel, (name, values) in zip(panels, cells.items(), strict=False):
+        for age, colour in zip(ages, colours, strict=True):
+            label = literal(plain(grid.devs[age]))
+            panel.plot(values[at, :, age], "o-", color=colour, ms=size, label=label)
+        label_ticks(panel.xaxis, grid.origins, 70 // columns)
+        panel.set_xlim(-0.5, len(grid.origins) - 0.5)
+        plain_numbers(panel.yaxis)
+        label_axes(panel, name, grid.origins.name)
+    for panel in panels[len(cells) :]:
+        panel.remove()
+    figure.legend(
+        handles=panels[0].get_lines(),
+        loc="outside right center",
+        title=literal(grid.devs.name),
+        frameon=False,
+    )
+    title_figure(figure, of_segment("Origins compared at the same age", axes, at))
+    return figure
+
+
+def _compared_ages(axes: Axes) -> Ints:
+    """Take a few early ages: a year apart if there are years enough, and the newest origin's."""
+    grid = axes.grid
+    step = grid.steps_a_year if len(grid.devs) > 2 * grid.steps_a_year else 1
+    newest = int(grid.observed[-1].sum()) - 1
+    return np.arange(newest % step, len(grid.devs), step)[:_MOST_AGES]
 
 
 def _label_tail(panel: Panel, position: int) -> None:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -19,7 +19,7 @@ from panelcred.core.notes import Note, without
 from panelcred.core.periods import GRAINS, check_year_end, read_grain
 from panelcred.core.summary import Summary
 from panelcred.core.warning_filters import confining
-from panelcred.triangle import display, regrouping
+from panelcred.triangle import arithmetic, display, regrouping
 from panelcred.triangle.alignment import find_segment, is_in_order, select_segments, spread
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.axes import Axes
@@ -27,6 +27,7 @@ from panelcred.triangle.building import tables as building
 from panelcred.triangle.building import transactions
 from panelcred.triangle.building.screening import notes_on_full_square
 from panelcred.triangle.building.tables import Layout, Parts
+from panelcred.triangle.matching import Names, matched
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +44,9 @@ class Triangle:
     Make one with :meth:`from_wide`, :meth:`from_long` or :meth:`from_transactions`. A triangle
     never changes: each method returns a new one. A cell is a value, which may be zero; or missing;
     or later than the valuation.
+
+    Triangles on one grid add and subtract, and divide into a triangle of ratios. ``*`` and ``/``
+    also take a number, or figures by origin as :meth:`with_exposure` does.
 
     Attributes
     ----------
@@ -311,11 +315,11 @@ class Triangle:
     @confining
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, :meth:`to_frame`, and any exposure."""
-        title = "Cumulative triangle" if self.is_cumulative else "Incremental triangle"
+        title = view_of(self).name.capitalize()
         tables = {title: self.to_frame()}
         if self.exposure is not None:
             tables["Exposure"] = self.exposure.to_frame()
-        notes = ["An empty cell is missing, or later than the valuation.", *self.notes]
+        notes = [view_of(self).empty_cells, *self.notes]
         Summary(title, self.arrays.grid.describe(), tables, notes, alike=list(self.devs)).to_excel(
             path
         )
@@ -415,13 +419,47 @@ class Triangle:
         segment: Hashable = None,
     ) -> Figure:
         """Draw each origin's development, or a heat map of the link ratios."""
-        return display.plot(self.arrays, kind, segment, is_cumulative=self.is_cumulative)
+        return display.plot(view_of(self), kind, segment)
+
+    # These make numpy and pandas leave `figures * triangle` to the triangle.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
+
+    def __add__(self, other: Triangle) -> Triangle:
+        return _added(self, other, 1.0)
+
+    def __radd__(self, other: Any) -> Triangle:
+        is_start_of_sum = isinstance(other, int) and other == 0
+        return self if is_start_of_sum else _added(self, other, 1.0)
+
+    def __sub__(self, other: Triangle) -> Triangle:
+        return _added(self, other, -1.0)
+
+    def __rsub__(self, other: Any) -> Triangle:
+        return _added(self, other, -1.0)
+
+    def __mul__(self, other: Any) -> Triangle:
+        if isinstance(other, Triangle):
+            return _product(self, other)
+        return _scaled(self, other, is_divisor=False)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Triangle:
+        return self * -1
+
+    def __truediv__(self, other: Any) -> Triangle:
+        if not isinstance(other, Triangle):
+            return _scaled(self, other, is_divisor=True)
+        _refuse_ratios("divided by a triangle, or divide one", self, other)
+        top, bottom = _paired(self, other, as_shown=True)
+        return Ratios.of(top, with_arrays(bottom, exposure=None))
 
     def __repr__(self) -> str:
-        return display.as_text(self.arrays, self.notes, is_cumulative=self.is_cumulative)
+        return display.as_text({"": view_of(self)}, self.notes)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self.arrays, self.notes, is_cumulative=self.is_cumulative)
+        return display.as_html({"": view_of(self)}, self.notes)
 
     def _book_segments(self) -> pd.Index:
         if self.arrays.axes.segments is None:
@@ -436,3 +474,168 @@ class Triangle:
 def with_arrays(triangle: Triangle, **changes: Any) -> Triangle:
     """Copy a triangle, with other values for some fields of its arrays."""
     return replace(triangle, arrays=replace(triangle.arrays, **changes))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ratios(Triangle):
+    """One triangle over another. A cell whose denominator is zero is missing.
+
+    Ratios do not add up, so each method changes the two triangles and divides them again. The
+    numerator holds the exposure.
+    """
+
+    terms: tuple[Triangle, Triangle] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, top: Triangle, bottom: Triangle) -> Ratios:
+        """Divide matched triangles, which are in the same view."""
+        values, view = divide(top.to_numpy(), bottom.to_numpy()) + 0.0, top.is_cumulative
+        arrays = replace(top.arrays, values=values, holds_cumulative=view)
+        notes = tuple(dict.fromkeys(top.notes + bottom.notes))
+        return cls(arrays, notes, view, terms=(top, bottom))
+
+    def cumulative(self) -> Triangle:
+        """Show the ratios of running totals."""
+        return each_term(self, Triangle.cumulative)
+
+    def incremental(self) -> Triangle:
+        """Show the ratios of single periods' amounts."""
+        return each_term(self, Triangle.incremental)
+
+    def link_ratios(self) -> pd.DataFrame:
+        """Return the growth of the ratio of running totals, from each age to the next."""
+        return Triangle.link_ratios(self.cumulative())
+
+    def latest_diagonal(self) -> pd.Series:
+        """Return each origin's ratio at the valuation, or at the last age."""
+        at = self.arrays.grid.observed.sum(axis=1) - 1
+        latest = self.arrays.values[:, np.arange(len(at)), at]
+        return self.arrays.axes.by_origin({"latest": latest})["latest"]
+
+    def as_at(self, valuation: object) -> Triangle:
+        """Return the ratios that were known at an earlier valuation."""
+        return each_term(self, lambda one: one.as_at(valuation))
+
+    def coarsen(self, *args: Any, **kwargs: Any) -> Triangle:
+        """Return the ratios of the sums over longer periods."""
+        return regrouped([self], lambda one: one.coarsen(*args, **kwargs))[0]
+
+    def with_exposure(self, exposure: Any) -> Triangle:
+        """Attach exposure, which does not change the ratios."""
+        return Ratios.of(self.terms[0].with_exposure(exposure), self.terms[1])
+
+    def select(self, which: Any = None, /, **levels: Any) -> Triangle:
+        """Return the ratios of some segments."""
+        return each_term(self, lambda one: one.select(which, **levels))
+
+    def __getitem__(self, segment: Hashable) -> Triangle:
+        return each_term(self, lambda one: one[segment])
+
+    def sum(self, by: Hashable | Sequence[Hashable] | None = None) -> Triangle:
+        """Return the ratios of the sums over segments."""
+        return regrouped([self], lambda one: one.sum(by))[0]
+
+
+def view_of(triangle: Triangle) -> display.View:
+    """Give what a display needs of a triangle."""
+    return display.View(triangle.arrays, triangle.is_cumulative, isinstance(triangle, Ratios))
+
+
+def each_term(triangle: Triangle, change: Callable[[Triangle], Triangle]) -> Triangle:
+    """Change a triangle of amounts, or both terms of a triangle of ratios."""
+    if isinstance(triangle, Ratios):
+        return Ratios.of(*map(change, triangle.terms))
+    return change(triangle)
+
+
+def under_labels_of(first: Triangle, second: Triangle, names: Names) -> Triangle:
+    """Give the second triangle the first's labels and order, or refuse it by what differs."""
+    return each_term(
+        second, lambda one: replace(one, arrays=matched(first.arrays, one.arrays, names))
+    )
+
+
+def regrouped(
+    triangles: Sequence[Triangle], add_up: Callable[[Triangle], Triangle]
+) -> list[Triangle]:
+    """Add up the segments or origins of matched triangles, so that all cover the same claims.
+
+    Alone, a triangle takes an origin that it lacks as nothing. Where another has amounts for that
+    origin there were claims, and so the sum is missing.
+    """
+    terms = [
+        term for one in triangles for term in (one.terms if isinstance(one, Ratios) else [one])
+    ]
+    has_claims = np.any([(abs(term.arrays.values) > 0).any(axis=2) for term in terms], axis=0)
+
+    def add_up_whole(term: Triangle) -> Triangle:
+        total = add_up(term)
+        if not (lacking := has_claims & ~term.arrays.present).any():
+            return total
+        marks = np.broadcast_to(lacking[..., None], term.shape).astype(float)
+        is_short = add_up(with_arrays(term, values=marks, holds_cumulative=True)).arrays.values > 0
+        text = (
+            f"There are no values for {arithmetic.name_origin(term.arrays, lacking)}, though "
+            "another triangle has. Sums that would leave such an origin out are missing."
+        )
+        total = with_arrays(total, values=np.where(is_short, np.nan, total.arrays.values))
+        return replace(total, notes=(*total.notes, Note(text, kind="absent_origins")))
+
+    return [each_term(one, add_up_whole) for one in triangles]
+
+
+def _paired(left: Triangle, right: Triangle, *, as_shown: bool) -> tuple[Triangle, Triangle]:
+    """Match two operands. The first gets the notes and the exposure of the result."""
+    right = under_labels_of(left, right, arithmetic.SIDES)
+    if as_shown and left.is_cumulative != right.is_cumulative:
+        raise PanelcredError(
+            "One triangle is cumulative and the other incremental. Call cumulative() or "
+            "incremental() on both, to say which cells are meant."
+        )
+    exposure, more = arithmetic.common_exposure(left.arrays, right.arrays)
+    notes = tuple(dict.fromkeys(left.notes + right.notes + more))
+    return replace(with_arrays(left, exposure=exposure), notes=notes), right
+
+
+def _added(left: Triangle, right: object, sign: float) -> Triangle:
+    if not isinstance(right, Triangle):
+        raise PanelcredError(
+            f"A triangle adds to and subtracts from another Triangle, not {type(right).__name__}. "
+            "Build one with Triangle.from_wide, or work on to_frame()."
+        )
+    _refuse_ratios("added or subtracted", left, right)
+    left, right = _paired(left, right, as_shown=False)
+    return replace(left, arrays=arithmetic.added(left.arrays, right.arrays, sign))
+
+
+def _scaled(triangle: Triangle, figures: Any, *, is_divisor: bool) -> Triangle:
+    if isinstance(triangle, Ratios):
+        top, bottom = triangle.terms
+        return Ratios.of(_scaled(top, figures, is_divisor=is_divisor), bottom)
+    arrays, notes = arithmetic.scaled(triangle.arrays, figures, is_divisor=is_divisor)
+    return replace(triangle, arrays=arrays, notes=triangle.notes + notes)
+
+
+def _product(left: Triangle, right: Triangle) -> Triangle:
+    """Turn ratios back into amounts, as average costs are by counts."""
+    if isinstance(left, Ratios) == isinstance(right, Ratios):
+        raise PanelcredError(
+            "Two triangles multiply only if one holds ratios and the other does not, as in "
+            "(paid / closed) * closed. For anything else, work on to_frame()."
+        )
+    first, second = _paired(left, right, as_shown=True)
+    ratios, amounts = (first, second) if isinstance(first, Ratios) else (second, first)
+    assert isinstance(ratios, Ratios)
+    is_nil = (amounts.to_numpy() == 0) & (ratios.terms[0].to_numpy() == 0)
+    values = np.where(is_nil, 0.0, ratios.to_numpy() * amounts.to_numpy())
+    arrays = replace(first.arrays, values=values, holds_cumulative=first.is_cumulative)
+    return Triangle(arrays, without(first.notes, "definition"), first.is_cumulative)
+
+
+def _refuse_ratios(verb: str, *triangles: Triangle) -> None:
+    if any(isinstance(one, Ratios) for one in triangles):
+        raise PanelcredError(
+            f"A triangle of ratios cannot be {verb}. Combine the amounts before dividing them, "
+            "or work on to_frame().",
+            kind="given_ratios",
+        )

@@ -5,15 +5,34 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
-from panelcred.core.notes import Note, without
+from panelcred.core.export.saving import FilePath
+from panelcred.core.notes import Note
+from panelcred.core.summary import Summary
 from panelcred.core.warning_filters import confining
-from panelcred.triangle.matching import have_same_exposure, matched, widened
-from panelcred.triangle.triangle import DevGrain, OriginGrain, Triangle, with_arrays
+from panelcred.triangle import display, plots
+from panelcred.triangle.diagnostics import diagnostic_ratios
+from panelcred.triangle.drawing import segment_at
+from panelcred.triangle.matching import have_same_exposure, widened
+from panelcred.triangle.triangle import (
+    DevGrain,
+    OriginGrain,
+    Triangle,
+    each_term,
+    regrouped,
+    under_labels_of,
+    view_of,
+    with_arrays,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Values = Mapping[str, Any] | Sequence[str]
 
@@ -45,7 +64,7 @@ class TriangleSet:
     _members: dict[str, Triangle]
 
     def __init__(self, /, *unnamed: object, **triangles: Triangle) -> None:
-        if unnamed or not triangles:
+        if unnamed or not triangles or "" in triangles:
             raise PanelcredError(
                 "A TriangleSet needs triangles by name, as in TriangleSet(paid=paid, "
                 "incurred=incurred). Pass a dict of them as TriangleSet(**triangles)."
@@ -195,7 +214,10 @@ class TriangleSet:
         return self._each(lambda one: one.select(which, **levels))
 
     def sum(self, by: Hashable | Sequence[Hashable] | None = None) -> TriangleSet:
-        """Add up segments, as :meth:`Triangle.sum` does."""
+        """Add up segments, as :meth:`Triangle.sum` does.
+
+        If one triangle lacks an origin for which another has amounts, its sum is missing.
+        """
         return self._regrouped(lambda one: one.sum(by))
 
     def coarsen(
@@ -212,6 +234,63 @@ class TriangleSet:
         """Attach exposure to every triangle, as :meth:`Triangle.with_exposure` does."""
         return self._each(lambda one: one.with_exposure(exposure))
 
+    def diagnostics(self) -> TriangleSet:
+        """Return the ratios that the set allows, as a set to show, plot, sum or write.
+
+        They are ``paid_to_incurred``; ``closure_rate``, closed over reported; ``average_case``,
+        the case reserve of an open claim; and ``average_paid``, paid over closed.
+        """
+        return TriangleSet(**diagnostic_ratios(self._members))
+
+    def latest_diagonal(self) -> pd.DataFrame:
+        """Return each origin's last known cumulative values, with a column for each triangle."""
+        return pd.DataFrame({name: one.latest_diagonal() for name, one in self._members.items()})
+
+    @confining
+    def to_frame(self) -> pd.DataFrame:
+        """Return the wide tables side by side, with columns by name and development."""
+        return pd.concat({name: one.to_frame() for name, one in self._members.items()}, axis=1)
+
+    def to_long(self) -> pd.DataFrame:
+        """Return a row for each cell up to the valuation, as :meth:`from_long` reads it."""
+        arrays = self._first.arrays
+        columns = {name: one.to_numpy() for name, one in self._members.items()}
+        if arrays.exposure is not None:
+            columns.setdefault("exposure", arrays.exposure[..., None])
+        kept = np.broadcast_to(arrays.grid.observed, arrays.shape)
+        return arrays.axes.by_cell(columns, kept).reset_index(allow_duplicates=True)
+
+    @confining
+    def to_excel(self, path: FilePath) -> None:
+        """Write a workbook: a sheet of facts and notes, one for each triangle, and any exposure."""
+        views = self._views
+        tables = {f"{name}, {views[name].basis}": self[name].to_frame() for name in self}
+        if self.exposure is not None:
+            tables["Exposure"] = self.exposure.to_frame()
+        notes = [max((view.empty_cells for view in views.values()), key=len), *self.notes]
+        facts = self._first.arrays.grid.describe()
+        Summary("Set of triangles", facts, tables, notes, alike=list(self.devs)).to_excel(path)
+
+    @confining
+    def plot(self, *, segment: Hashable = None) -> Figure:
+        """Draw a panel for each triangle, in which origins are compared at the same age."""
+        axes = self._first.arrays.axes
+        cells = {
+            name + ", incremental" * (not view.is_cumulative): view.cells
+            for name, view in self._views.items()
+        }
+        return plots.by_origin(cells, axes, segment_at(axes, segment))
+
+    def __repr__(self) -> str:
+        return display.as_text(self._views, self.notes)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._views, self.notes)
+
+    @property
+    def _views(self) -> display.Views:
+        return {name: view_of(one) for name, one in self._members.items()}
+
     @property
     def _first(self) -> Triangle:
         return next(iter(self._members.values()))
@@ -219,9 +298,12 @@ class TriangleSet:
     def _each(self, change: Callable[[Triangle], Triangle]) -> TriangleSet:
         return TriangleSet(**{name: change(one) for name, one in self._members.items()})
 
-    def _regrouped(self, change: Callable[[Triangle], Triangle]) -> TriangleSet:
-        """Add up cells. An origin that one triangle has and another lacks makes a missing sum."""
-        return self._each(change)
+    def _regrouped(self, add_up: Callable[[Triangle], Triangle]) -> TriangleSet:
+        sums = regrouped(list(self._members.values()), add_up)
+        if exposures := [one.arrays.exposure for one in sums if one.arrays.exposure is not None]:
+            # They differ only where one is missing, for want of an origin's exposure.
+            sums = [_exposed(one, np.max(exposures, axis=0)) for one in sums]
+        return TriangleSet(**dict(zip(self, sums, strict=True)))
 
 
 def paid_or_first(claims: TriangleSet) -> str:
@@ -293,8 +375,7 @@ def _on_one_grid(triangles: Mapping[str, Triangle]) -> dict[str, Triangle]:
                 "Triangle.from_wide, or the whole set with TriangleSet.from_long."
             )
         lead, first = next(iter(triangles.items()))
-        arrays = matched(first.arrays, one.arrays, (show(lead), show(name)))
-        members[name] = replace(one, arrays=arrays)
+        members[name] = under_labels_of(first, one, (show(lead), show(name)))
     return _sharing_exposure(members)
 
 
@@ -305,8 +386,8 @@ def _sharing_exposure(members: dict[str, Triangle]) -> dict[str, Triangle]:
     lead, first = next(iter(exposed.items()))
     for name, one in members.items():
         if name not in exposed:
-            shared = with_arrays(one, exposure=first.arrays.exposure)
-            members[name] = replace(shared, notes=without(one.notes, "exposure"))
+            cleared = each_term(one, lambda term: term.with_exposure(None))
+            members[name] = _exposed(cleared, first.arrays.exposure)
         elif not have_same_exposure(first.arrays, one.arrays):
             raise PanelcredError(
                 f"{show(lead)} and {show(name)} have different exposures, and a set has one. "
@@ -314,3 +395,7 @@ def _sharing_exposure(members: dict[str, Triangle]) -> dict[str, Triangle]:
                 setting="exposure",
             )
     return members
+
+
+def _exposed(triangle: Triangle, exposure: Floats | None) -> Triangle:
+    return each_term(triangle, lambda term: with_arrays(term, exposure=exposure))

@@ -33,6 +33,11 @@ class Roles(NamedTuple):
     exposure: str | None
     by: list[str]
 
+    @property
+    def named(self) -> list[str]:
+        """All of them."""
+        return [*filter(None, [self.origin, self.dev, self.value, self.exposure]), *self.by]
+
 
 def usually_named(names: list[str], role: str) -> list[str]:
     """List the names that a role usually has."""

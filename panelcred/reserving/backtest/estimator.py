@@ -1,7 +1,7 @@
 """Fits reserving methods as at earlier valuations, and sets them beside what was paid later."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,27 @@ from panelcred.core.errors import PanelcredError, check_number, show
 from panelcred.core.progress import Progress
 from panelcred.core.scoring import name_methods
 from panelcred.reserving.backtest.result import CURVE_LEVELS, Backtest
-from panelcred.reserving.base.method import ReserveEstimator
+from panelcred.reserving.base.method import ReserveEstimator, as_set
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.projection import as_triangle
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.sense.checks import FINDINGS
 from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle_set import TriangleSet
+
+Method = ReserveEstimator | tuple[str, ReserveEstimator]
+
+
+class _Entry(NamedTuple):
+    """An estimator, and whether it is given the whole set rather than the paid triangle."""
+
+    estimator: ReserveEstimator
+    gets_set: bool
 
 
 def backtest(
-    estimators: Mapping[str, ReserveEstimator] | Sequence[ReserveEstimator] | ReserveEstimator,
-    data: Triangle,
+    estimators: Mapping[str, Method] | Sequence[ReserveEstimator] | ReserveEstimator,
+    data: Triangle | TriangleSet,
     *,
     as_at: Any,
     pool: Hashable | Sequence[Hashable] | None = None,
@@ -40,9 +50,12 @@ def backtest(
     Parameters
     ----------
     estimators : mapping of str to estimator, or a list of them, or one
-        Names are shown as text. Errors are also given relative to the first's.
-    data : Triangle
-        A triangle or a book, with the later cells.
+        Names are shown as text. Errors are also given relative to the first's. In a mapping,
+        ``("paid", estimator)`` gives a method the paid triangle alone, though it takes a set.
+    data : Triangle or TriangleSet
+        A triangle or a book, with the later cells. A set is scored on ``paid``, which is also what
+        a method for one triangle is fitted to. A method on incurred does not say when its reserve
+        is paid, so test it inside a :class:`Review`, or on the incurred triangle alone.
     as_at : a valuation or a list of them
     pool : column name or list of them, optional
         The `by` columns within which to score as well. By default, the first of several.
@@ -61,7 +74,9 @@ def backtest(
     method valuation
     Mack   2008      total  8787080.0  7493005.0  5306673.0  9679337.0
     """
-    named, book = _read_estimators(estimators), as_triangle(data)
+    is_set = isinstance(data, TriangleSet)
+    named = _read_estimators(estimators, is_set=is_set)
+    book = as_triangle(as_set(data, ["paid"], "backtest")["paid"] if is_set else data)
     check_number("interval", interval, above=0, below=1)
     segments = book.arrays.axes.segments
     by = as_names(
@@ -85,15 +100,16 @@ def backtest(
     tables, curves = {}, []
     with Progress("Backtest", len(named) * len(cuts), enabled=progress) as bar:
         for valuation, given in cuts.items():
-            cut = book.as_at(given)
+            known = data.as_at(given)
+            cut = known["paid"] if isinstance(known, TriangleSet) else known
             window, actual = later_payments(cut, book, np.full(cut.shape[0], cut.shape[2]))
             exposure = (
                 np.full(cut.shape[:2], np.nan)
                 if cut.arrays.exposure is None
                 else cut.arrays.exposure
             )
-            for name, estimator in named.items():
-                fit = _fit(name, estimator, cut)
+            for name, (estimator, gets_set) in named.items():
+                fit = _fit(name, estimator, known if gets_set else cut, cut)
                 estimate, quantiles, reasons = _forecast(fit, cut, window, levels)
                 quantiles[np.isnan(actual)] = np.nan
                 columns = {
@@ -125,19 +141,47 @@ def backtest(
             if owner == name
         ]
     )
-    return Backtest(
-        interval, table, below, tuple(by), {name: repr(one) for name, one in named.items()}
-    )
+    settings = {
+        name: repr(estimator) + (", on paid" if is_set and not gets_set else "")
+        for name, (estimator, gets_set) in named.items()
+    }
+    return Backtest(interval, table, below, tuple(by), settings)
 
 
-def _read_estimators(estimators: Any) -> dict[str, ReserveEstimator]:
-    named = name_methods(estimators)
-    if not named or not all(isinstance(one, ReserveEstimator) for one in named.values()):
+def _read_estimators(estimators: Any, *, is_set: bool) -> dict[str, _Entry]:
+    if _is_pair(estimators):
+        estimators = {estimators[0]: estimators}
+    entries = {}
+    for name, given in (name_methods(estimators) or {"": None}).items():
+        basis, estimator = given if _is_pair(given) else (None, given)
+        if not isinstance(estimator, ReserveEstimator):
+            raise PanelcredError(
+                "backtest takes reserving estimators that are not yet fitted, as in "
+                "{'Mack': pc.Mack(), 'Credible': pc.CredibleReserve()}."
+            )
+        if basis is not None:
+            _check_basis(name, basis, is_set=is_set)
+        entries[name] = _Entry(estimator, is_set and basis is None and estimator.takes_set)
+    return entries
+
+
+def _is_pair(given: object) -> bool:
+    return isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], str)
+
+
+def _check_basis(name: str, basis: str, *, is_set: bool) -> None:
+    if not is_set:
         raise PanelcredError(
-            "backtest takes reserving estimators that are not yet fitted, as in "
-            "{'Mack': pc.Mack(), 'Credible': pc.CredibleReserve()}."
+            f"{show(name)} asks for {show(basis)}, but the data is one triangle. Give the "
+            "estimator alone, or a TriangleSet as the data."
         )
-    return named
+    if basis != "paid":
+        raise PanelcredError(
+            f"{show(name)} cannot be scored on payments: a fit to {show(basis)} does not say when "
+            f"its reserve is paid. Give pc.Review({{{show(name)}: ({show(basis)}, method)}}), "
+            f"which pays it on the paid pattern, or backtest on data[{show(basis)}] alone.",
+            kind="not_paid",
+        )
 
 
 def _by_label(book: Triangle, valuations: list[Any]) -> dict[Any, Any]:
@@ -149,31 +193,46 @@ def _by_label(book: Triangle, valuations: list[Any]) -> dict[Any, Any]:
     return dict(zip(labels, valuations, strict=True))
 
 
-def _refuse_hindsight(name: str, estimator: ReserveEstimator, cut: Triangle) -> None:
-    """Refuse a setting that is a fit to later data, such as a pattern."""
-    for setting, value in settings_of(estimator).items():
-        if isinstance(value, ReserveEstimator):
-            _refuse_hindsight(name, value, cut)
-        elif (
-            isinstance(value, ReserveResult)
-            and value.triangle.arrays.grid.valuation > cut.arrays.grid.valuation
-        ):
-            raise PanelcredError(
-                f"The {setting} of {show(name)} was fitted as at {value.triangle.valuation}, "
-                f"after the valuation {cut.valuation}. Give the estimator instead of its fit."
-            )
+def _refuse_hindsight(name: str, setting: str, value: object, cut: Triangle) -> None:
+    """Refuse a setting that is a fit to later data, such as a pattern, however deep it lies."""
+    if isinstance(value, ReserveEstimator):
+        for inner, held in settings_of(value).items():
+            _refuse_hindsight(name, inner, held, cut)
+    elif isinstance(value, Mapping | tuple | list):
+        for held in value.values() if isinstance(value, Mapping) else value:
+            _refuse_hindsight(name, setting, held, cut)
+    elif (
+        isinstance(value, ReserveResult)
+        and value.triangle.arrays.grid.valuation > cut.arrays.grid.valuation
+    ):
+        raise PanelcredError(
+            f"The {setting} of {show(name)} was fitted as at {value.triangle.valuation}, "
+            f"after the valuation {cut.valuation}. Give the estimator instead of its fit."
+        )
 
 
-def _fit(name: str, estimator: ReserveEstimator, cut: Triangle) -> ReserveResult:
-    _refuse_hindsight(name, estimator, cut)
+def _fit(
+    name: str, estimator: ReserveEstimator, known: Triangle | TriangleSet, cut: Triangle
+) -> ReserveResult:
+    """Fit what was known, whose paid triangle is `cut`."""
+    _refuse_hindsight(name, "", estimator, cut)
     try:
-        return estimator.fit(cut)
+        fit = estimator.fit(known)
     except PanelcredError as error:
         raise PanelcredError(
             f"{show(name)} cannot be fitted as at {cut.valuation}. {error}",
             kind=error.kind,
             setting=error.setting,
         ) from error
+    if known is not cut and not np.allclose(
+        fit.triangle.arrays.latest, cut.arrays.latest, rtol=1e-9, atol=0, equal_nan=True
+    ):
+        raise PanelcredError(
+            f"{show(name)} cannot be scored on payments, as its result does not start from the "
+            "latest paid amounts. Build its result on data['paid'].",
+            kind="not_paid",
+        )
+    return fit
 
 
 def _findings(fit: ReserveResult) -> list[str]:

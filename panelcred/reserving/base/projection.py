@@ -16,7 +16,7 @@ from panelcred.reserving.base.remarks import Level, Remark, marked
 from panelcred.reserving.base.sense.checks import sense_remarks
 from panelcred.reserving.base.sense.evidence import Evidence
 from panelcred.triangle.axes import Axes
-from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle import Ratios, Triangle
 from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
 
 
@@ -27,6 +27,12 @@ def as_triangle(data: object, what: str = "The data") -> Triangle:
             f"{what} must be one Triangle, not a TriangleSet of {show_some(data.names)}. Pick "
             f"one, as in claims[{show(paid_or_first(data))}].",
             kind="given_set",
+        )
+    if isinstance(data, Ratios):
+        raise PanelcredError(
+            f"{what} must be a triangle of amounts or counts. Ratios do not add up to a reserve, "
+            "so fit the amounts, or use AverageCostPerClaim to project average costs.",
+            kind="given_ratios",
         )
     if not isinstance(data, Triangle):
         raise PanelcredError(
