@@ -36,6 +36,9 @@ from panelcred.reserving.base.comparison import ReserveComparison
 from panelcred.reserving.base.emergence.result import ActualVsExpected
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.base.risk.adjustment import RiskAdjustment
+from panelcred.reserving.base.risk.distribution import ReserveDistribution
+from panelcred.reserving.base.risk.several import reserve_distribution
 from panelcred.reserving.base.risk.yield_curve import YieldCurve
 from panelcred.reserving.bootstrap.estimator import ODPBootstrap
 from panelcred.reserving.bootstrap.result import BootstrapResult
@@ -153,11 +156,13 @@ __all__ = [
     "RatingGLM",
     "RatingResult",
     "ReserveComparison",
+    "ReserveDistribution",
     "ReserveEstimator",
     "ReserveResult",
     "Result",
     "Review",
     "ReviewResult",
+    "RiskAdjustment",
     "RollForward",
     "Separation",
     "SeparationResult",
@@ -181,6 +186,7 @@ __all__ = [
     "read_table",
     "read_triangle",
     "read_triangle_set",
+    "reserve_distribution",
     "risk",
     "roll_forward",
     "simulate_claims",

@@ -109,6 +109,15 @@ def by_period(
     )
 
 
+def check_paid(projection: Projection) -> None:
+    """Refuse a fit whose future increments are not payments."""
+    if projection.paid is not None:
+        raise PanelcredError(
+            "An incurred triangle shows when claims are reported, not when they are paid. "
+            "Fit the paid triangle for cash flows."
+        )
+
+
 def check_timing(timing: float) -> None:
     """Refuse a `timing` that is not a share of a period."""
     check_number("timing", timing, at_least=0)

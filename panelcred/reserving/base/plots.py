@@ -250,9 +250,9 @@ def distribution(
         )
     figure, (panel,) = new_figure(size=(8.0, 4.4))
     if is_drawn:
-        source = _histogram(panel, shape)
+        source = draw_histogram(panel, shape)
     else:
-        _density(panel, DENSITY_LEVELS, shape)
+        draw_density(panel, DENSITY_LEVELS, shape)
         source = f"assumed {name}"
     mean = projection.all_columns()["reserve"].total[at]
     mean_text, *texts = format_amounts([mean, *marks.tolist()])
@@ -267,7 +267,7 @@ def distribution(
     return figure
 
 
-def _histogram(panel: Panel, draws: Floats) -> str:
+def draw_histogram(panel: Panel, draws: Floats) -> str:
     """Draw all but the wildest draws, which would squeeze the rest into one bar, and say so."""
     low, high = np.quantile(draws, [0.001, 0.999])
     shown = draws[np.abs(draws - (low + high) / 2) <= high - low]
@@ -278,7 +278,7 @@ def _histogram(panel: Panel, draws: Floats) -> str:
     return f"{len(draws):,} draws" + (f", {hidden:,} off the scale" if hidden else "")
 
 
-def _density(panel: Panel, levels: Floats, quantiles: Floats) -> None:
+def draw_density(panel: Panel, levels: Floats, quantiles: Floats) -> None:
     """Draw the density that some quantiles imply. If they are all equal, nothing shows."""
     middles = (quantiles[1:] + quantiles[:-1]) / 2
     density = divide(np.diff(levels), np.diff(quantiles))

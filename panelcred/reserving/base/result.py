@@ -23,6 +23,8 @@ from panelcred.reserving.base.increments import project_increments
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
 from panelcred.reserving.base.remarks import remark_table
+from panelcred.reserving.base.risk.distribution import ReserveDistribution
+from panelcred.reserving.base.risk.totalling import add_up
 from panelcred.reserving.base.risk.yield_curve import Discount
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.reserving.patterns.fits import fitted_shares
@@ -154,11 +156,7 @@ class ReserveResult(Result):
         A tail is paid along its curve, or else by the method's ``tail_decay``. The summary says
         which. Once under 0.01% of it is left, or after 100 years, one period takes the rest.
         """
-        if self._projection.paid is not None:
-            raise PanelcredError(
-                "An incurred triangle shows when claims are reported, not when they are paid. "
-                "Fit the paid triangle for cash flows."
-            )
+        cash_flows.check_paid(self._projection)
         return cash_flows.by_period(self._projection, self._period_errors, discount, timing)
 
     def quantile(
@@ -180,6 +178,35 @@ class ReserveResult(Result):
             name, values = distribution, self._matched_quantiles(checked, distribution)
         table = self._axes.by_segment(dict(zip(checked, values.T, strict=True)))
         return table.rename_axis(columns=f"{name} quantile")
+
+    def distribution(
+        self,
+        *,
+        discount: Discount | None = None,
+        correlation: float | pd.DataFrame | None = None,
+        distribution: Literal["normal", "lognormal", "gamma", "skewed"] | None = None,
+        timing: float = 0.5,
+        skip_failed: bool = False,
+    ) -> ReserveDistribution:
+        """Return the distribution of the total reserve over all segments, for a risk adjustment.
+
+        Parameters
+        ----------
+        discount, timing
+            As in :meth:`cash_flows`.
+        correlation : float or DataFrame, optional
+            Between the segments' reserves: one number, or a table labelled by segment. A book
+            needs it, unless its bootstrap was drawn together.
+        distribution : {"normal", "lognormal", "gamma", "skewed"}, optional
+            By default the method's own, as in :meth:`quantile`. A named one is matched to the
+            reserve and its error; ``"skewed"`` is also matched to Mack's skewness.
+        skip_failed : bool
+            Whether to total the others, with a note, if some segments have no reserve or error.
+        """
+        fits: dict[Hashable, Workings] = {None: workings(self)}
+        return ReserveDistribution(
+            add_up(fits, discount, correlation, distribution, timing, skip_failed)
+        )
 
     def over_paid(self, paid: Any) -> Self:
         """Count the reserve from what is paid, for a fit to an incurred triangle.

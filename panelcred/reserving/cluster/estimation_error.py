@@ -71,7 +71,13 @@ class EstimationError:
         return cls(covariance, per_claim, divide(model.payment_sd**2, size_from, 0.0), is_seen)
 
     def variance(
-        self, model: ClusterModel, cells: Bools, rate: Floats, *, amounts: bool, by_origin: bool
+        self,
+        model: ClusterModel,
+        cells: Bools | Floats,
+        rate: Floats,
+        *,
+        amounts: bool,
+        by_origin: bool,
     ) -> Floats:
         """Give the added squared error of future `cells`, whose rates add up to `rate` by origin.
 

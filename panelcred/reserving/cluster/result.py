@@ -113,6 +113,16 @@ class PoissonClusterResult(ReserveResult):
         added = self._estimation.variance(model, shares != 0, rate, amounts=True, by_origin=True)
         return Column(np.sqrt(model.variance(rate) + added), self._error_of(shares))
 
+    def _weighted_errors(self, weights: Floats) -> Floats:
+        model, weights = self._model, weights * self.triangle.arrays.future_and_tail
+        rate, squared = (times(w, self._cell_rates).sum(axis=2) for w in (weights, weights**2))
+        added = self._estimation.variance(model, weights, rate, amounts=True, by_origin=False)
+        # A weight scales each payment, so it enters their noise squared.
+        mean_square = (model.payment_mean**2 + model.payment_sd**2)[:, None]
+        noise = product(product(squared - rate, model.given_payments[0]), mean_square)
+        se = np.sqrt((model.variance(rate) + noise).sum(axis=1) + added)
+        return np.where(self._projection.failed, np.nan, se)
+
     def _period_errors(self) -> Floats:
         return for_each_period(self._projection, self._error_of)
 

@@ -90,6 +90,9 @@ class CredibleReserveResult(CredibleChainLadderResult):
             return MULTIPLIES
         return Response("multiplies the share z of a surprise, and adds the rest", z.by_origin)
 
+    def _weighted_errors(self, weights: Floats) -> Floats:
+        return self._law(weights).root_mean_square
+
     def _period_errors(self) -> Floats:
         projection, model, grid = self._projection, self._model, self._axes.grid
         variances = for_each_period(
@@ -103,8 +106,8 @@ class CredibleReserveResult(CredibleChainLadderResult):
     def _fitted_increments(self) -> Floats:
         return np.diff(self._model.cumulative[..., :-1], prepend=0.0)
 
-    def _law(self, window: Bools) -> ErrorLaw:
-        increments = np.where(window, self._projection.future_increments, 0.0)
+    def _law(self, window: Bools | Floats) -> ErrorLaw:
+        increments = times(1.0 * window, self._projection.future_increments)
         se = np.sqrt(np.add(*self._model.of_sum(1.0 * window)))
         exposed = exposure_to_drift(increments, self._axes.grid, self._projection.payout)
         return self._calibration.law(se, exposed.total)

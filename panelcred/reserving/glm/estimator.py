@@ -125,6 +125,15 @@ class GLMReserveResult(ReserveResult):
         design = CellDesign.of(self._estimator.formula, self._axes.grid)
         return MULTIPLIES if design.free_origins.all() else ADDS
 
+    def _weighted_errors(self, weights: Floats) -> Floats:
+        design, cells = self._estimator._prepare(self.triangle)
+        found, power = self._estimates, self._estimator._power
+        weights = np.broadcast_to(weights[..., :-1], found.means.shape)
+        variances = np.full(len(weights), np.nan)
+        for at in np.flatnonzero(~self._projection.failed):
+            variances[at] = Segment(cells, design, power, int(at)).variance_of(weights[at], found)
+        return np.sqrt(variances)
+
     def _period_errors(self) -> Floats:
         variances = self._estimates.process + self._estimates.parameter
         return np.sqrt(variances[:, self.triangle.shape[1] : -1])

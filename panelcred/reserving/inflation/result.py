@@ -86,6 +86,9 @@ class InflationAdjustedResult(ReserveResult):
     def _response(self) -> Response:
         return self._inner.response()
 
+    def _weighted_errors(self, weights: Floats) -> Floats | None:
+        return self._inner.weighted_errors(self._prices * weights)
+
     def _period_errors(self) -> Floats | None:
         grid = self._axes.grid
         future = future_part(self._levels, grid)

@@ -32,7 +32,7 @@ from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
 from panelcred.reserving.chain_ladder.groups import gather
 from panelcred.reserving.chain_ladder.links import Power, abs_power
 from panelcred.reserving.chain_ladder.selection import Selection
-from panelcred.reserving.mack import diagnostics, run_off, unconditional
+from panelcred.reserving.mack import diagnostics, run_off, skewness, unconditional
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mack.remarks import error_notes, error_reasons
 from panelcred.reserving.mack.sigmas import extend_sigmas, tail_variance
@@ -195,6 +195,12 @@ class MackResult(ChainLadderResult):
 
     def _window_errors(self, shares: Floats) -> Column:
         return Column(*map(np.sqrt, self._model.of_first_shares(shares)))
+
+    def _run_off_errors(self) -> Floats:
+        return run_off.yearly_errors(self._projection, self._model, self._development)[:, -1]
+
+    def _skewness(self) -> Floats:
+        return skewness.of_total(self._model, self._development.links)
 
     def _period_errors(self) -> Floats:
         model = self._model
