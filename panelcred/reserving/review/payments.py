@@ -96,7 +96,7 @@ def schedule(choice: Choice, paid: Triangle, decay: float | None) -> Payments:
         facts["Paid pattern"] = f"{named}, for what the paid methods do not time themselves"
     size = np.nansum(abs(selected - arrays.latest), axis=1, keepdims=True)
     remark = Remark(
-        "The paid pattern has nothing left for {}, where {amount} is still reserved. Cash flows "
+        "The paid pattern gives no payments for {}, where {amount} is still reserved. Cash flows "
         f"pay it from the next period on, {run_off.rule}. A tail on a paid method, or "
         "tail_decay, changes that.",
         (unpatterned != 0) & (abs(unpatterned).sum(axis=1, keepdims=True) > _MATERIAL * size),

@@ -1,6 +1,6 @@
 """What a review says of its methods and of its selection."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,8 @@ from panelcred.reserving.review.record import Choice
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
 
+METHOD_NOTE = "method_note"
+_MOST_METHOD_NOTES = 4
 _MATERIAL = 0.02  # of the segment's reserves, without their signs
 _WIDE_GAP, _WIDE_GAP_OF_ULTIMATE = 1 / 3, 0.05  # of the larger reserve, and of its ultimate
 
@@ -23,11 +25,23 @@ def quoted(remark: Remark, axes: Axes, lead: str, segments: Bools, level: Level)
     """Repeat a method's remark for some of its segments. Its own axes may run to later ages."""
     figures = partial(_quotation, remark, axes, lead)
     marks = remark.segments & segments
-    return Remark("{quotation}", marks, level=level, setting=remark.setting, figures=figures)
+    kind = METHOD_NOTE if level == "note" else remark.kind
+    return Remark(
+        "{quotation}", marks, level=level, kind=kind, setting=remark.setting, figures=figures
+    )
 
 
 def _quotation(remark: Remark, axes: Axes, lead: str, at: int) -> Mapping[str, str]:
     return {"quotation": lead + remark.sentence(axes, at)}
+
+
+def in_brief(remarks: Sequence[Remark]) -> tuple[Remark, ...]:
+    """Put one line in the place of many remarks from the methods, for a book's summary."""
+    passed_on = [remark.segments for remark in remarks if remark.kind == METHOD_NOTE]
+    if len(passed_on) <= _MOST_METHOD_NOTES:
+        return tuple(remarks)
+    brief = Remark("Methods that have weight make remarks of their own.", np.any(passed_on, axis=0))
+    return (*(remark for remark in remarks if remark.kind != METHOD_NOTE), brief)
 
 
 def on_methods(choice: Choice, paid: Triangle) -> list[Remark]:
@@ -78,9 +92,9 @@ def on_methods(choice: Choice, paid: Triangle) -> list[Remark]:
 def _findings(name: str, fit: ReserveResult, counts: Bools) -> Remark:
     found = [one for one in workings(fit).projection.all_remarks() if one.kind in FINDINGS]
     return Remark(
-        f"Method {show(name)} has weight, and doubts of its own: see fits[{show(name)}].notes.",
+        f"Method {show(name)} has weight, but its own checks raise doubts: see fits[{show(name)}].notes.",
         np.any([np.zeros_like(counts), *(one.segments for one in found)], axis=0) & counts,
-        kind="method_findings",
+        kind=METHOD_NOTE,
     )
 
 

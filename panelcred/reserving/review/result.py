@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Bools, Floats
+from panelcred.core.arrays import ROUNDING, Bools, Floats
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
@@ -21,6 +21,9 @@ from panelcred.reserving.review import plots
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.outlook import review_outlook
 from panelcred.reserving.review.record import Choice
+from panelcred.reserving.review.remarks import in_brief
+from panelcred.reserving.patterns.fits import fitted_shares
+from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle_set import TriangleSet
 
@@ -81,30 +84,41 @@ class ReviewResult(ReserveResult):
         reasons = [placed.override.reason for placed in choice.overrides]
         return table.assign(reason=pd.Series(reasons, table.index, dtype=str))
 
+    def to_pattern(self) -> Pattern:
+        """Return the paid pattern: in each segment, that of the paid method with most weight."""
+        projection, shares = self._projection, self._pattern_shares
+        if not (abs(shares[..., -2] - 1) > ROUNDING).any():  # any tail is then not the pattern's
+            projection = replace(projection, payout=None)
+        return Pattern(fitted_shares(projection, shares))
+
     def over_paid(self, paid: Any) -> NoReturn:
         """Refuse, since a review's reserve is counted from what is paid already."""
         raise PanelcredError("A review counts its reserve from what is paid. Leave over_paid out.")
 
     def summary(self) -> Summary:
         """Report the selection, each method's ultimates, the overrides and the remarks."""
-        summary, choice, totals = super().summary(), self._choice, self.totals
+        projection, choice, totals = self._projection, self._choice, self.totals
         sums = [summed(one, self.triangle).total for one in choice.ultimates]
         ultimates = self._axes.by_segment(dict(zip(choice.names, sums, strict=True)))
         if self._axes.segments is None:
+            summary = super().summary()
             tables = {
                 "Reserves": _readable(report.with_total(self.to_frame(), totals)),
                 "Ultimates by method": report.with_total(self.ultimates, ultimates),
                 "Weights": _as_weights(self.weights),
             }
         else:
+            brief = replace(projection, remarks=in_brief(projection.remarks))
+            summary = report.of_book(brief, totals)
             tables = {"Reserves by segment": _readable(totals), "Ultimates by method": ultimates}
-            if len(totals) > 1 and not self._projection.failed.all():
+            if len(totals) > 1 and not projection.failed.all():
                 summed_up = report.sum_segments(totals[_SUMMED].dropna(axis=1, how="all"))
                 tables = {"Sums over the segments with a reserve": summed_up, **tables}
             tables["Weights"] = _as_weights(self._weights_once())
         if choice.overrides:
             tables["Overrides"] = self.overrides
-        amounts = [*summary.alike, "case", "exposure", *_OF_OVERRIDES, *choice.names]
+        methods = [name for name in choice.names if name not in ("loss_ratio", "reason")]
+        amounts = [*summary.alike, "case", "exposure", *_OF_OVERRIDES, *methods]
         return replace(summary, tables=tables, alike=amounts)
 
     def plot(self, kind: str = "reserves", *, segment: Hashable = None) -> Figure:
@@ -150,6 +164,7 @@ class ReviewResult(ReserveResult):
 
     def _matched_quantiles(self, levels: Floats, distribution: str) -> Floats:
         if self._errors is None:
+            self._projection.raise_reason(0, "no error")
             raise PanelcredError(
                 "This review has no standard error, and so no quantiles. Give it a method to take "
                 "them from, as in errors=pc.Mack().",

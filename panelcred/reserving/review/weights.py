@@ -107,6 +107,12 @@ def _by_segment(
             f"weights gives {show(index[index.duplicated()][0])} more than once. Drop the repeats.",
             setting="weights",
         )
+    if isinstance(index, pd.RangeIndex) and index.name is None and index[0] == 0:
+        raise PanelcredError(
+            "The rows of weights are only numbered from 0. Index them by origin or age, as with "
+            "set_index, and name the index.",
+            setting="weights",
+        )
     levels = list(index.names)
     if len(levels) == len(by) + 1 and levels[-1] not in by:
         levels[:-1] = [ours if own is None else own for own, ours in zip(levels, by, strict=False)]

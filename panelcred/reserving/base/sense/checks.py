@@ -42,6 +42,11 @@ FINDINGS = {
     "odd_exposure": "an exposure out of line with its losses",
     "odd_loss_ratio": "losses far from the given loss ratio",
     "negative_pattern": "a pattern fitted to negative cumulative values",
+    "below_paid": "a selected ultimate below paid",
+    "below_incurred": "a selected ultimate below incurred",
+    "bases_disagree": "paid and incurred methods that disagree widely",
+    "pattern_ended": "a reserve that outlasts the paid pattern",
+    "errors_far": "errors taken from a reserve far from the selected one",
 }
 
 
