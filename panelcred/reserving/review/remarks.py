@@ -92,7 +92,8 @@ def on_methods(choice: Choice, paid: Triangle) -> list[Remark]:
 def _findings(name: str, fit: ReserveResult, counts: Bools) -> Remark:
     found = [one for one in workings(fit).projection.all_remarks() if one.kind in FINDINGS]
     return Remark(
-        f"Method {show(name)} has weight, but its own checks raise doubts: see fits[{show(name)}].notes.",
+        f"Method {show(name)} has weight, but its own checks raise doubts: see "
+        f"fits[{show(name)}].notes.",
         np.any([np.zeros_like(counts), *(one.segments for one in found)], axis=0) & counts,
         kind=METHOD_NOTE,
     )

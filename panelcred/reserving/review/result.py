@@ -17,13 +17,13 @@ from panelcred.reserving.base.emergence.outlook import OWN, Outlook
 from panelcred.reserving.base.plots import KINDS
 from panelcred.reserving.base.projection import summed
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.patterns.fits import fitted_shares
+from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.review import plots
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.outlook import review_outlook
 from panelcred.reserving.review.record import Choice
 from panelcred.reserving.review.remarks import in_brief
-from panelcred.reserving.patterns.fits import fitted_shares
-from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle_set import TriangleSet
 
