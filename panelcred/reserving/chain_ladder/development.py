@@ -225,11 +225,25 @@ def extend_factors(
         doubts += percentage_notes("factors", late, FACTOR, is_factor=True)
     remarks = (
         *_remarks(development, too_few),
-        *tail_remarks,
         *picks.remarks,
+        *tail_remarks,
+        _no_share(triangle, is_picked & np.isnan(picked)),
         *on_settings(doubts, len(last)),
     )
     return replace(development, remarks=remarks)
+
+
+def _no_share(triangle: Triangle, is_undefined: Bools) -> Remark:
+    has_value = np.abs(triangle.arrays.latest)[..., None] > 0
+    return Remark(
+        "The pattern has no factor for {}, where its share developed is zero or undefined. Use "
+        "another pattern, or a method that uses exposure.",
+        is_undefined & any_along(triangle.arrays.future_and_tail[..., 1:] & has_value, 1),
+        "step",
+        "no reserve",
+        kind="factor_undefined",
+        setting="factors",
+    )
 
 
 def _remarks(development: Development, too_few: Bools) -> list[Remark]:

@@ -163,6 +163,7 @@ class ChainLadder(Selection):
         year stands for four diagonals.
     factors : mapping or sequence, optional
         Factors of your own, by development, or one for each step with None to keep an estimate.
+        A :class:`Pattern` sets them all, and the tail.
     tail : float or {"exponential", "inverse_power", "weibull", "bondy"}, optional
         The factor from the last age to ultimate, or a curve to be fitted to the factors.
     tail_fit_from : optional

@@ -12,8 +12,13 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.columns import as_numbers, match_labels
 from panelcred.core.errors import PanelcredError, check_number, count, show, show_some
+from panelcred.reserving.base.payout import Payout
+from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.chain_ladder.selection import is_listed, refuse_repeats, step_at
+from panelcred.reserving.patterns.applying import apply_pattern
+from panelcred.reserving.patterns.pattern import Pattern
+from panelcred.reserving.patterns.shares import factors_of
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
 
@@ -31,16 +36,23 @@ class Picks:
         By segment and step, and NaN for the others. The last column is always NaN.
     tail : ndarray, optional
         By segment, if the factors come with one.
+    payout : Payout, optional
+        When that tail is paid, if they say.
+    are_all_set : bool
+        Whether they stand for every step, so that no estimate may fill in for a NaN.
     """
 
     factors: Floats
     tail: Floats | None = None
     remarks: tuple[Remark, ...] = ()
+    payout: Payout | None = None
+    are_all_set: bool = False
 
     @property
     def is_set(self) -> Bools:
         """The steps that have a factor."""
-        return np.asarray(~np.isnan(self.factors))
+        is_step = np.arange(self.factors.shape[1]) < self.factors.shape[1] - 1
+        return np.asarray(~np.isnan(self.factors) | (is_step & self.are_all_set))
 
     def carried(self, last: Ints) -> Ints:
         """Carry each segment from its `last` age through the given factors that follow it."""
@@ -51,6 +63,8 @@ class Picks:
 def read_picks(given: Any, axes: Axes, last: Ints) -> Picks:
     """Lay out the setting `factors` on a book whose segments have data up to their `last` ages."""
     grid = axes.grid
+    if isinstance(given, Pattern):
+        return _of_pattern(given, axes)
     if isinstance(given, pd.Series | pd.DataFrame):
         column = given["factor"] if isinstance(given, pd.DataFrame) else given
         is_plain = isinstance(given, pd.Series) and given.index.nlevels == 1
@@ -60,6 +74,14 @@ def read_picks(given: Any, axes: Axes, last: Ints) -> Picks:
             return _of_table(column, steps, axes, last)
         return Picks(_of_steps(given, axes), remarks=remarks)
     return Picks(_of_steps(given, axes))
+
+
+def _of_pattern(pattern: Pattern, axes: Axes) -> Picks:
+    """Take every factor from a pattern. What it leaves after the last age is the tail."""
+    shares, payout, remarks = apply_pattern(pattern, axes)
+    factors = factors_of(shares[:, :-1])
+    steps = with_tail_column(factors[:, :-1])
+    return Picks(steps, factors[:, -1], tuple(remarks), payout, are_all_set=True)
 
 
 def _of_steps(given: Any, axes: Axes) -> Floats:

@@ -26,6 +26,7 @@ from panelcred.core.errors import (
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import check_decay
 from panelcred.reserving.chain_ladder.curves import CURVES
+from panelcred.reserving.patterns.pattern import Pattern, shares_of
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
 
@@ -36,6 +37,9 @@ _BY_AGE = {"average": None, "latest": None, "drop_highest": 0, "drop_lowest": 0}
 _ON_CURVE = {"tail_fit_from": None, "tail_attach_at": None, "force_tail": False}
 _MOST_SEGMENTS_SHOWN = 20
 ENGINES = ("closed_form", "glm")
+Factors: TypeAlias = (
+    Mapping[Any, float] | Sequence[float | None] | pd.Series | pd.DataFrame | Pattern
+)
 TailSetting: TypeAlias = float | Literal["exponential", "inverse_power", "weibull", "bondy"] | None
 
 
@@ -54,7 +58,7 @@ class Selection(ReserveEstimator):
     drop_lowest: int | Mapping[Any, int] = 0
     drop: Sequence[tuple[Any, Any]] = ()
     drop_diagonals: Sequence[Any] = ()
-    factors: Mapping[Any, float] | Sequence[float | None] | pd.Series | pd.DataFrame | None = None
+    factors: Factors | None = None
     tail: TailSetting = None
     tail_fit_from: Any = None
     tail_years: int = 100
@@ -115,11 +119,12 @@ class Selection(ReserveEstimator):
                 setting="drop_diagonals",
             )
         is_table = isinstance(self.factors, pd.DataFrame) and "factor" in self.factors
-        if not (self.factors is None or is_table or is_listed(self.factors, allow_sets=False)):
+        is_whole = is_table or isinstance(self.factors, Pattern)
+        if not (self.factors is None or is_whole or is_listed(self.factors, allow_sets=False)):
             raise PanelcredError(
                 f"{spelling.setting('factors')} must be a list with one for each step, a dict or "
-                "Series by development, or a fit's factors with their column 'factor', not a "
-                f"{type(self.factors).__name__}.",
+                "Series by development, a Pattern, or a fit's factors with their column 'factor', "
+                f"not a {type(self.factors).__name__}.",
                 setting="factors",
             )
 
@@ -143,7 +148,7 @@ class Selection(ReserveEstimator):
         check_number("tail_years", self.tail_years, at_least=1, below=1001, whole=True)
 
     def _may_have_tail(self) -> bool:
-        return self.tail is not None or isinstance(self.factors, pd.Series | pd.DataFrame)
+        return self.tail is not None or isinstance(self.factors, pd.Series | pd.DataFrame | Pattern)
 
     def _check_segments(self) -> None:
         if self.by_segment is None:
@@ -236,6 +241,9 @@ class Selection(ReserveEstimator):
         engine = {"Engine": "statsmodels' GLM of the link ratios"} if self.engine == "glm" else {}
         tail = self._describe_tail()
         facts = {"Average": average, "Link ratios": ", ".join(used), "Tail": tail, **engine}
+        if isinstance(self.factors, Pattern):
+            facts = {"Factors": f"from a pattern: {shares_of(self.factors).source}"} | facts
+            facts["Average"] += ", which the pattern replaces"
         return facts | self._describe_segments()
 
     def _describe_segments(self) -> dict[str, str]:
@@ -250,6 +258,8 @@ class Selection(ReserveEstimator):
         return facts
 
     def _describe_tail(self) -> str:
+        if self.tail is None and isinstance(self.factors, Pattern):
+            return "what the pattern leaves after the last age"
         if self.tail is None and self._may_have_tail():
             return "that of your factors, if they name the last development"
         if not isinstance(self.tail, str):

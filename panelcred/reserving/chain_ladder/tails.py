@@ -117,6 +117,8 @@ def find_tail(
     else:
         given = picks.tail if selection.tail is None else selection.tail
         factor = np.full(len(last), given, dtype=float)
+        if selection.tail is None and selection.tail_decay is None:
+            payout = picks.payout
     if picks.tail is not None:
         remarks += _on_picked_tail(picks.tail, factor, selection)
     if (factor == 1).all():
