@@ -54,7 +54,8 @@ def apply_pattern(pattern: Pattern, axes: Axes) -> Applied:
         ),
         Remark(
             f"The pattern starts at {own.ages[0]:g} months, so its share at {{}} rests on the "
-            "shape of the curve alone, and may be far out in proportion.",
+            "shape of the curve alone, and may be far out in proportion. The chain ladder is "
+            "more sensitive to that than a method that uses exposure.",
             everywhere[:, None] & (grid.ages < own.ages[0]),
             "dev",
             kind="pattern_before_first_age",

@@ -10,8 +10,10 @@ from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
 from panelcred.core.periods import MAX_YEARS
 from panelcred.reserving.base.payout import Payout, check_decay
+from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.patterns.shares import Shares
 
+_MOST_YEARS = 50  # more ages than these are unlikely to count years
 _MOST_OF_EARNED = 1.5  # an incurred share may pass 1, but hardly this within the origin itself
 
 
@@ -69,7 +71,12 @@ def given_shares(
             "as in 12, 24, 36, give shares of the whole origin's ultimate, and set origin_months "
             "if the origins are not years."
         )
-    shares = Shares(ages, values, int(months), segments, "given", float(ages[-1]))
+    remarks = []
+    if months > 1 and len(ages) <= _MOST_YEARS and (ages == np.arange(1, len(ages) + 1)).all():
+        text = "The pattern's ages 1, 2, 3 are read as months. If they are years, give 12, 24, 36."
+        remarks.append(Remark(text, np.ones(len(values), dtype=bool), kind="pattern_ages"))
+    last_age = float(ages[-1])
+    shares = Shares(ages, values, int(months), segments, "given", last_age, None, tuple(remarks))
     return with_decaying_tail(shares, decay)
 
 
