@@ -125,7 +125,13 @@ class EarnedPart(ReserveEstimator):
                 for remark in inner_remarks(inner, triangle)
                 if remark.kind != _WHOLE_EXPOSURE and remark.level != "no error"
             ),
-            on_pattern,
+            *on_pattern,
+            Remark(
+                "The benchmark's exposure is taken to be that of whole periods. If it runs only to "
+                "the valuation, scale it up.",
+                np.full(data.shape[0], is_scaled)
+                & (getattr(self.method, "benchmark", None) is not None),
+            ),
             Remark(
                 "The ultimate of {} is only for the claims that have occurred, taking them to "
                 "occur evenly. Its later payments will include the others, so test it against "
@@ -168,7 +174,7 @@ def _ignores_losses(method: object) -> bool:
 
 def _earned_path(
     whole: ReserveResult, earned: float, scales_ultimate: bool
-) -> tuple[Floats, Remark]:
+) -> tuple[Floats, list[Remark]]:
     """Complete the last origin for the claims that have occurred, by segment and development."""
     inner, arrays = workings(whole), whole.triangle.arrays
     grid, latest, at = arrays.grid, arrays.latest[:, -1:], arrays.latest_at[:, -1:]
@@ -185,12 +191,21 @@ def _earned_path(
     reached = np.take_along_axis(shares, at, 1)
     progress = np.where(abs(1 - reached) < 1e-9, 1.0, divide(shares - reached, 1 - reached))
     progress[:, -1] = 1.0
-    is_unsplit = np.zeros(arrays.latest.shape, dtype=bool)
-    is_unsplit[:, -1:] = (at >= 0) & np.isnan(reserve)
-    return np.where(arrays.future_and_tail[:, -1], latest + times(reserve, progress), path), Remark(
-        "The pattern has no share developed below 1 for {}, so it cannot tell the claims that are "
-        "yet to occur. Give a pattern fitted to other triangles.",
-        is_unsplit,
-        "origin",
-        "no reserve",
-    )
+    is_last = np.arange(len(grid.origins)) == len(grid.origins) - 1
+    remarks = [
+        Remark(
+            "The pattern has no share developed below 1 for {}, so it cannot tell the claims that "
+            "are yet to occur. Give a pattern fitted to other triangles.",
+            is_last & (at >= 0) & np.isnan(reserve),
+            "origin",
+            "no reserve",
+        ),
+        Remark(
+            "By the pattern, more of {} is developed than has occurred. Unless the earned claims "
+            "are expected to fall, claims do not occur evenly, and the reserve is too low.",
+            is_last & (at >= 0) & (developed > earned + 1e-9),
+            "origin",
+        ),
+    ]
+    projected = latest + times(reserve, progress)
+    return np.where(arrays.future_and_tail[:, -1], projected, path), remarks

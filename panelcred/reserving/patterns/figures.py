@@ -50,7 +50,9 @@ def read_figures(given: Any, name: str) -> tuple[Floats, Floats, pd.Index | None
 
 def check_cumulative(shares: Sequence[float]) -> None:
     """Refuse increments or factors that are given as shares of the ultimate."""
-    if shares[-1] < 0.8 * max(shares):  # an incurred pattern may fall a little
+    # An incurred pattern may fall a little, or rise to a peak and come back to 1. Factors only fall.
+    comes_back = shares[0] < max(shares) and shares[0] < 1 and shares[-1] > 0.9
+    if shares[-1] < 0.8 * max(shares) and not comes_back:
         raise PanelcredError(
             f"The pattern {show_some(shares)} does not rise towards 1. Give cumulative shares of "
             "the ultimate, not increments or factors; factors go in ChainLadder(factors=...) or "

@@ -10,7 +10,9 @@ import panelcred as pc
 from support.lagged_claims import simulate, triangle_at, unpaid_at
 from support.small_triangles import triangle
 
-CELLS = pd.DataFrame({6: [20, 20, 30], 18: [80, 80, None], 30: [100, None, None]}, [2021, 2022, 2023])
+CELLS = pd.DataFrame(
+    {6: [20, 20, 30], 18: [80, 80, None], 30: [100, None, None]}, [2021, 2022, 2023]
+)
 JUNE = pc.Triangle.from_wide(CELLS, cumulative=True, exposure=[125, 125, 200])
 TO_DATE = JUNE.with_exposure([125, 125, 100])
 
@@ -64,6 +66,11 @@ def test_errors_of_whole_origins_are_not_passed_off_as_those_of_the_earned_part(
     assert fit.to_frame()["se"].isna().all()
     assert fit.whole.totals["se"].item() > 0
     pd.testing.assert_frame_equal(fit.pattern.to_frame(), fit.whole.pattern.to_frame())
+
+
+def test_a_pattern_that_runs_ahead_of_the_claims_is_queried():
+    fit = pc.EarnedPart(pc.ChainLadder(factors={6: 1.2})).fit(JUNE)
+    assert fit.notes["note"].str.contains("more of origin 2023 is developed").any()
 
 
 def test_at_a_year_end_it_is_the_method_itself():

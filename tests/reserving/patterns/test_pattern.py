@@ -39,10 +39,10 @@ def test_it_is_exact_at_its_ages_and_stays_between_them(seed):
 
 
 def test_an_incurred_pattern_keeps_its_peak_at_every_grain():
-    pattern = pc.Pattern({12: 0.8, 24: 1.1, 36: 1.04, 48: 1.0})
+    pattern = pc.Pattern({12: 0.8, 24: 1.3, 36: 1.04, 48: 1.0})
     for months in (12, 3, 1):
         shares = pattern.at(np.arange(80), origin_months=months)
-        assert shares.max() == pytest.approx(1.1)
+        assert shares.max() == pytest.approx(1.3)
         assert (shares[24:] >= 1 - 1e-12).all()
 
 
@@ -96,7 +96,9 @@ def test_a_year_end_pattern_finds_the_ultimates_of_simulated_claims_in_june(grai
 
 
 @pytest.mark.parametrize("tail", [None, 1.05, 0.98, "exponential"])
-@pytest.mark.parametrize("data", [TAYLOR_ASHE, book(a=SMALL, b=[r[:3] for r in SMALL])], ids=["lone", "book"])
+@pytest.mark.parametrize(
+    "data", [TAYLOR_ASHE, book(a=SMALL, b=[r[:3] for r in SMALL])], ids=["lone", "book"]
+)
 def test_a_fit_comes_back_from_its_pattern_with_the_timing_of_its_tail(data, tail):
     fit = pc.ChainLadder(tail=tail).fit(data)
     again = pc.ChainLadder(factors=pickle.loads(pickle.dumps(fit.pattern))).fit(data)
