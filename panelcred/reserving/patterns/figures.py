@@ -50,7 +50,7 @@ def read_figures(given: Any, name: str) -> tuple[Floats, Floats, pd.Index | None
 
 def check_cumulative(shares: Sequence[float]) -> None:
     """Refuse increments or factors that are given as shares of the ultimate."""
-    # An incurred pattern may fall a little, or rise to a peak and come back to 1. Factors only fall.
+    # An incurred pattern may fall a little, or rise to a peak and come back to 1.
     comes_back = shares[0] < max(shares) and shares[0] < 1 and shares[-1] > 0.9
     if shares[-1] < 0.8 * max(shares) and not comes_back:
         raise PanelcredError(
