@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from panelcred.core import spelling
+from panelcred.core import limits, spelling
 from panelcred.core.arrays import Bools, Floats, divide
-from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.core.errors import PanelcredError, check_choice, plain
 from panelcred.core.progress import Progress
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
-from panelcred.reserving.base.projection import Column, with_tail_column
+from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.quantiles import read_levels
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.bootstrap.model import ODPModel
@@ -25,6 +25,7 @@ from panelcred.reserving.bootstrap.sampler import Sampler
 from panelcred.reserving.bootstrap.tally import (
     NEGATIVES,
     Tally,
+    period_shares,
     quantile_errors,
     summing_matrix,
     tail_means,
@@ -33,6 +34,7 @@ from panelcred.reserving.chain_ladder.development import shares_developed
 
 MAX_STORED_DRAWS = 50_000_000
 _SHOWN_LEVELS = (0.5, 0.75, 0.95, 0.995)
+_MOST_CORRELATED = 8  # the most segments whose correlations a summary shows
 _TREATMENTS = {
     "pseudo increments": "kept",
     "factor denominators (or zero)": "kept",
@@ -76,12 +78,12 @@ class BootstrapResult(ReserveResult):
     @property
     def seed(self) -> int:
         """The seed that repeats these draws."""
-        return self._tally.seed
+        return self._tally.plan.seed
 
     @property
     def dispersion(self) -> pd.Series:
         """Each segment's Pearson estimate of an increment's variance over its mean."""
-        values = np.where(self._projection.failed, np.nan, self._model.dispersion)
+        values = np.where(self._projection.failed, np.nan, self._model.residuals.dispersion)
         return self._axes.by_segment({"dispersion": values})["dispersion"]
 
     @property
@@ -92,11 +94,39 @@ class BootstrapResult(ReserveResult):
         """
         return self._axes.by_segment(dict(zip(NEGATIVES, self._tally.negatives.T, strict=True)))
 
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlation between the segments' total reserves, from ``together=True``.
+
+        It is NaN for a segment whose ``se`` is zero or withheld.
+        """
+        if not self._tally.plan.together:
+            raise PanelcredError(
+                "The segments were drawn independently, which says nothing of their correlation. "
+                f"Fit with {spelling.argument('together', True)}.",
+                setting="together",
+            )
+        labels = self._axes.segment_index()
+        limits.refuse_over(
+            limits.COVARIANCE_ENTRIES,
+            len(labels) ** 2,
+            f"The correlations of {len(labels):,} segments",
+            "Take those that you need from draws().",
+        )
+        varies, values = (
+            self._projection.columns["se"].total > 0,
+            np.full((len(labels),) * 2, np.nan),
+        )
+        if varies.any():
+            values[np.ix_(varies, varies)] = np.corrcoef(self._tally.totals[varies])
+        return pd.DataFrame(values, labels, labels)
+
     def draws(self, by: Literal["origin"] | None = None) -> pd.DataFrame:
         """Return the simulated total reserves: a row for each draw, a column for each segment.
 
-        Segments are drawn independently. For a lone triangle, ``by="origin"`` gives a column for
-        each origin instead. Those are not stored, so the same draws are made again.
+        With ``together=True`` a row's sum is a draw of the book's total. Without it, segments are
+        independent. For a lone triangle, ``by="origin"`` gives a column for each origin instead.
+        Those are not stored, so the same draws are made again.
         """
         check_choice("by", by, [None, "origin"])
         shift = self._case_reserves()
@@ -104,7 +134,7 @@ class BootstrapResult(ReserveResult):
             values, labels = self._tally.totals + shift.total[:, None], self._axes.segment_index()
         else:
             values, labels = self._origin_draws() + shift.by_origin.T, self.triangle.origins
-        index = pd.RangeIndex(self._tally.draws, name="draw")
+        index = pd.RangeIndex(self._tally.plan.draws, name="draw")
         return pd.DataFrame(values.T, index, labels, copy=False)
 
     def quantile(
@@ -141,7 +171,7 @@ class BootstrapResult(ReserveResult):
         checked, se = read_levels(levels), self._projection.columns["se"].total
         of_quantiles = self._of_draws(quantile_errors, checked)
         columns = {
-            "reserve": se / math.sqrt(self._tally.draws),
+            "reserve": se / math.sqrt(self._tally.plan.draws),
             "se": se * self._tally.sd_error[:, -1],
         }
         table = self._axes.by_segment(columns | dict(zip(checked, of_quantiles.T, strict=True)))
@@ -155,6 +185,8 @@ class BootstrapResult(ReserveResult):
             tables["Simulation error"] = self.simulation_error(0.95).rename(
                 columns={0.95: "95% quantile"}
             )
+        if self._tally.plan.together and self._has_moments.sum() > 1:
+            tables |= self._together_tables()
         if self._tally.chances.any():
             tables["Negative draws"] = self._negatives_table()
         alike = [*summary.alike, "chain_ladder", "95% quantile", "estimate", "simulation error"]
@@ -163,12 +195,40 @@ class BootstrapResult(ReserveResult):
     def _tables(self) -> dict[str, pd.DataFrame]:
         if np.isnan(self._tally.totals[0]).any():
             return {}
-        levels = [level for level in _SHOWN_LEVELS if _fewest_draws(level) <= self._tally.draws]
+        shown = self._shown_levels()
+        levels = list(shown.values())
         figures = [*self.totals[["reserve", "se"]].iloc[0], *self.quantile(levels).iloc[0]]
         errors = self.simulation_error(levels).to_numpy()[0]
-        names = ["mean", "se", *(f"{100 * level:g}% quantile" for level in levels)]
+        names = ["mean", "se", *shown]
         table = pd.DataFrame({"estimate": figures, "simulation error": errors}, names)
         return {"Total reserve": table if self._has_moments[0] else table.iloc[2:]}
+
+    def _together_tables(self) -> dict[str, pd.DataFrame]:
+        """Describe the sum of the segments that have an error, and their correlation if few."""
+        counted, n_segments = self._has_moments, self._axes.n_segments
+        total = self._tally.totals.sum(axis=0, where=counted[:, None])
+        total += self._case_reserves().total[counted].sum()
+        figures = {
+            "mean": total.mean(),
+            "se": total.std(ddof=1),
+            "se if independent": math.sqrt(self._tally.variance[counted, -1].sum()),
+            **{name: np.quantile(total, level) for name, level in self._shown_levels().items()},
+        }
+        which = "all" if counted.all() else f"the {counted.sum():,} with an error, of"
+        caption = f"Total reserve of {which} {n_segments:,} segments"
+        tables = {caption: pd.Series(figures).to_frame("estimate")}
+        if n_segments <= _MOST_CORRELATED:
+            correlation = self.correlation
+            tables["Correlation"] = correlation.set_axis(
+                list(map(plain, correlation.index)), axis=1
+            )
+        return tables
+
+    def _shown_levels(self) -> dict[str, float]:
+        levels = [
+            level for level in _SHOWN_LEVELS if _fewest_draws(level) <= self._tally.plan.draws
+        ]
+        return {f"{100 * level:g}% quantile": level for level in levels}
 
     def _negatives_table(self) -> pd.DataFrame:
         counts, chances = self._tally.negatives.sum(axis=0), self._tally.chances.sum(axis=0)
@@ -182,10 +242,10 @@ class BootstrapResult(ReserveResult):
     def _levels_within_draws(self, levels: ArrayLike) -> Floats:
         checked = read_levels(levels)
         for level in checked:
-            if (fewest := _fewest_draws(level)) > self._tally.draws:
+            if (fewest := _fewest_draws(level)) > self._tally.plan.draws:
                 raise PanelcredError(
-                    f"The level {level} lies beyond all {self._tally.draws:,} draws. Fit again "
-                    f"with {spelling.argument('draws', _Grouped(fewest))} at the very least.",
+                    f"The level {level} lies beyond all {self._tally.plan.draws:,} draws. Fit "
+                    f"again with {spelling.argument('draws', _Grouped(fewest))} at the very least.",
                     setting="draws",
                 )
         return checked
@@ -216,35 +276,40 @@ class BootstrapResult(ReserveResult):
         if self._axes.segments is not None:
             raise PanelcredError(
                 "Draws by origin are for a lone triangle. Fit book[segment] with "
-                f"{spelling.argument('seed', self.seed)}, which gives that segment the same draws.",
+                f"{spelling.argument('seed', self.seed)} and the same settings, which gives that "
+                "segment the same draws.",
                 setting="seed",
             )
-        draws, origins = self._tally.draws, self.triangle.shape[1]
+        draws, origins = self._tally.plan.draws, self.triangle.shape[1]
         refuse_many_draws(draws, origins, "origins")
         if not self._model.can_be_drawn[0]:
             return np.tile(self._tally.totals, (origins, 1))
-        sampler = Sampler(self._model, 0)
+        sampler = Sampler(self._model, 0, self._tally.plan)
         to_origins, parts = summing_matrix(sampler.origins, origins), []
         bar = Progress("Bootstrap", draws, enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
-            for chunk in sampler.chunks(draws, self.seed):
+            for chunk in sampler.chunks():
                 parts.append(to_origins @ chunk.payments)
                 bar.advance(chunk.payments.shape[1])
         return np.concatenate(parts, axis=1)
 
     def _weighted_draws(self, weights: Floats) -> Floats:
         sums = np.where(self._projection.failed[:, None], np.nan, self._tally.totals)
-        drawn, ahead = list(self._tally.fingerprints), self._axes.grid.periods_ahead
-        bar = Progress("Bootstrap", self._tally.draws * len(drawn), enabled=self._progress)
+        drawn = list(self._tally.fingerprints)
+        bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
             for segment in drawn:
-                sampler, parts = Sampler(self._model, segment), []
-                of_cells = weights.take(ahead[sampler.origins, sampler.devs] - 1, mode="clip")
-                for chunk in sampler.chunks(self._tally.draws, self.seed):
+                sampler, parts = Sampler(self._model, segment, self._tally.plan), []
+                shares = period_shares(self._model, segment, sampler)
+                of_cells = weights.take(np.arange(shares.shape[0]), mode="clip") @ shares
+                for chunk in sampler.chunks():
                     parts.append(of_cells @ chunk.payments)
                     bar.advance(chunk.payments.shape[1])
                 sums[segment] = np.concatenate(parts)
         return sums
+
+    def _drawn_together(self) -> bool:
+        return self._tally.plan.together
 
     def _quantiles(self, levels: Floats) -> tuple[str, Floats]:
         return "bootstrap", self._of_draws(np.quantile, levels)
@@ -256,15 +321,15 @@ class BootstrapResult(ReserveResult):
         return MULTIPLIES
 
     def _developed(self) -> Floats:
-        return shares_developed(with_tail_column(1 + self._model.growth, 1.0))[:, None]
+        return shares_developed(1 + self._model.growth)[:, None]
 
     def _fitted_increments(self) -> Floats:
-        fitted = np.diff(self._model.fitted, prepend=0.0)
+        fitted = np.diff(self._model.carried_back(), prepend=0.0)
         return np.where(self._projection.failed[:, None, None], np.nan, fitted)
 
     def _residuals(self) -> Floats:
         scale = np.sqrt(self.dispersion.to_numpy())[:, None, None]
-        residuals = self._model.residuals
+        residuals = self._model.residuals.values
         return np.where(np.isnan(residuals), np.nan, divide(residuals, scale, 0.0))
 
 

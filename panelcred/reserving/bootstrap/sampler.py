@@ -5,7 +5,6 @@ Arrays hold only the cells in use, column by column, with the draws on their las
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,10 +13,16 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.reserving.bootstrap.model import ODPModel
+from panelcred.reserving.bootstrap.noise import OwnNoise, Places, Plan, SharedNoise, fingerprint
+from panelcred.reserving.bootstrap.refit import StepAverage
 
 # A chunk fits the processor's cache if it can, but is wide enough to pay for a loop over columns.
 CHUNK_CELLS = 100_000
 FEWEST_IN_CHUNK = 32
+# Shared noise takes several numbers for every cell of the grid, so memory limits its chunks.
+_SHARED_CELLS = 500_000
+# A denominator has come near zero if it falls to this share of its fitted value.
+NEAR_ZERO = 0.25
 
 
 class Chunk(NamedTuple):
@@ -39,11 +44,13 @@ class Chunk(NamedTuple):
     negative_increments: int
 
 
-def fingerprint(cumulative: Floats) -> int:
-    """Hash a segment's known values to seven digits, whatever empty cells lie around them."""
-    mantissas, exponents = np.frexp(cumulative[~np.isnan(cumulative)] + 0.0)
-    rounded = np.ldexp(mantissas.astype(np.float32).astype(float), exponents)
-    return int.from_bytes(hashlib.sha256(rounded.astype("<f8").tobytes()).digest()[:16])
+class _Refit(NamedTuple):
+    """Pseudo triangles' latest values, and each refitted step's growth and relative denominator."""
+
+    latest: Floats
+    growth: Floats
+    denominators: Floats
+    negative_increments: int
 
 
 class Sampler:
@@ -52,80 +59,114 @@ class Sampler:
     Attributes
     ----------
     origins, devs : ndarray
-        Where each future cell lies.
+        Where each future cell lies. An origin's whole tail is one cell, after the last age.
     steps : ndarray
         The steps whose factors are refitted.
     """
 
-    def __init__(self, model: ODPModel, segment: int) -> None:
-        residuals = model.residuals[segment].T
-        past_devs, self._past_origins = np.nonzero(used := ~np.isnan(residuals))
-        self._pool = residuals[used] * np.sqrt(used.sum() / model.degrees[segment])
-        self._means = model.means[segment].T[used][:, None]
-        self._linked, self._growth = model.linked[segment].T, model.growth[segment]
-        self.devs, self.origins = np.nonzero(model.projected[segment].T)
-        self.steps = np.unique(self.devs) - 1
-        self._past = _columns(past_devs, len(used))
-        self._future = _columns(self.devs, len(used))
-        fitted = np.where(self._linked, model.fitted[segment].T[:-1], 0.0)
-        self._volumes = fitted[self.steps].sum(axis=1, keepdims=True)
-        self.dispersion = float(model.dispersion[segment])
+    def __init__(self, model: ODPModel, segment: int, plan: Plan) -> None:
+        self._plan, self._is_selected = plan, model.is_selected[segment]
+        residuals, means = model.residuals.values[segment].T, model.means[segment].T
+        in_pool, is_past = ~np.isnan(residuals), abs(means) > 0
+        self.dispersion = float(model.residuals.dispersion[segment])
+        self._pool = residuals[in_pool] * np.sqrt(in_pool.sum() / model.residuals.degrees[segment])
+        if self._is_selected and self._pool.std() > 0:
+            self._pool = (self._pool - self._pool.mean()) * self.dispersion**0.5 / self._pool.std()
+        past_devs, self._past_origins = np.nonzero(is_past)
+        self._means = means[is_past][:, None]
+        self.devs, self.origins = np.nonzero(projected := model.projected[segment].T)
+        self._past, self._future = (
+            _columns(devs, len(projected)) for devs in (past_devs, self.devs)
+        )
+        self._growth, self._n_origins = model.growth[segment], projected.shape[1]
+        is_needed, unlinked = projected[1:].any(axis=1), model.unlinked[segment]
+        self.steps = np.flatnonzero(is_needed & ~unlinked)
+        variance = model.growth_variance[segment]
+        is_drawn = is_needed & unlinked & (variance > 0)
+        self._scales = variance[is_drawn] / self._growth[is_drawn]
+        linked, fitted = model.linked[segment].T, model.fitted[segment].T
+        self._averages = {
+            step: StepAverage.of(model.averaging, (segment, step), linked[step], fitted[step])
+            for step in self.steps.tolist()
+        }
+        observed = model.triangle.arrays.grid.observed.T
+        self._places = Places(in_pool[observed], is_past[observed], is_drawn, projected.ravel())
         self.fingerprint = fingerprint(model.triangle.arrays.cumulative[segment])
 
-    def chunks(self, draws: int, seed: int) -> Iterator[Chunk]:
-        """Make the draws. Each takes its random numbers in turn, so chunking does not alter it."""
-        streams = np.random.SeedSequence([self.fingerprint, seed]).spawn(2)
-        for_past, for_future = map(np.random.default_rng, streams)
-        cells = len(self._pool)
-        size = max(CHUNK_CELLS // (cells + len(self.devs)), FEWEST_IN_CHUNK)
+    def chunks(self) -> Iterator[Chunk]:
+        """Make the draws."""
+        shift = self._shift() if self._is_selected else 0.0
+        noise, is_drawn = self._noise(), self._places.steps
+        for refit in self._refits(noise):
+            draws = refit.latest.shape[1]
+            growth = np.repeat(self._growth[:, None], draws, axis=1)
+            growth[self.steps] = refit.growth + shift
+            if is_drawn.any():
+                shapes = np.tile(self._growth[is_drawn] / self._scales, (draws, 1))
+                growth[is_drawn] = (noise.factor_gammas(shapes) * self._scales).T
+            expected = self._project(refit.latest, growth)
+            payments = self._add_noise(expected, noise)
+            yield Chunk(expected, payments, refit.denominators, refit.negative_increments)
+
+    def _noise(self) -> OwnNoise:
+        if self._plan.together:
+            return SharedNoise(self._pool, self._places, [self._plan.seed])
+        return OwnNoise(self._pool, self._places, [self.fingerprint, self._plan.seed])
+
+    def _shift(self) -> Floats:
+        """Run through the draws once, to find what centres each factor on the selected one.
+
+        Draws with a denominator near zero have no say, since one of them could move all the rest.
+        """
+        sums, counts = np.zeros((2, len(self.steps), 1))
+        for refit in self._refits(self._noise()):
+            is_sound = refit.denominators > NEAR_ZERO
+            gaps = self._growth[self.steps, None] - refit.growth
+            sums += gaps.sum(axis=1, keepdims=True, where=is_sound)
+            counts += is_sound.sum(axis=1, keepdims=True)
+        return divide(sums, counts, 0.0)
+
+    def _refits(self, noise: OwnNoise) -> Iterator[_Refit]:
+        size = max(CHUNK_CELLS // (len(self._means) + len(self.devs)), FEWEST_IN_CHUNK)
+        if self._plan.together:
+            size = min(size, max(_SHARED_CELLS // len(self._places.future), 1))
         spread = np.sqrt(abs(self._means))
-        for done in range(0, draws, size):
-            pseudo = self._pool.take(
-                for_past.integers(cells, size=(min(size, draws - done), cells)).T
-            )
+        for done in range(0, self._plan.draws, size):
+            pseudo = self._pool.take(noise.picks(min(size, self._plan.draws - done)).T)
             pseudo *= spread
             pseudo += self._means
-            latest, growth, denominators = self._refit(pseudo)
-            expected = self._project(latest, growth)
-            yield Chunk(
-                expected,
-                self._add_noise(expected, for_future),
-                divide(denominators, self._volumes, 0.0),
-                int(np.count_nonzero(pseudo < 0)),
-            )
+            yield self._refit(pseudo)
 
-    def _refit(self, pseudo: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the latest values, and the refitted steps' factors less one and denominators."""
-        cumulative = np.zeros((self._linked.shape[1], pseudo.shape[1]))
-        numerators, denominators = np.zeros((2, len(self._growth), pseudo.shape[1]))
-        for step, (cells, ahead) in enumerate(zip(self._past, self._future, strict=True), -1):
+    def _refit(self, pseudo: Floats) -> _Refit:
+        cumulative = np.zeros((self._n_origins, pseudo.shape[1]))
+        sums = np.zeros((3, len(self._growth), pseudo.shape[1]))
+        for step, cells in enumerate(self._past, -1):
             origins, increments = self._past_origins[cells], pseudo[cells]
-            if ahead.stop > ahead.start:
-                denominators[step] = cumulative[self._linked[step]].sum(axis=0)
-                numerators[step] = increments[self._linked[step, origins]].sum(axis=0)
+            if step in self._averages:
+                sums[:, step] = self._averages[step].sums(cumulative, origins, increments)
             cumulative[origins] += increments
-        numerators, denominators = numerators[self.steps], denominators[self.steps]
+        numerators, denominators, volumes = sums[:, self.steps]
         # A denominator of exactly zero gives no factor, so the one fitted to the data is used.
         growth = np.where(
             denominators == 0, self._growth[self.steps, None], divide(numerators, denominators)
         )
-        return cumulative, growth, denominators
+        negatives = int(np.count_nonzero(pseudo < 0))
+        return _Refit(cumulative, growth, divide(denominators, volumes, 0.0), negatives)
 
     def _project(self, cumulative: Floats, growth: Floats) -> Floats:
         expected = np.empty((len(self.devs), cumulative.shape[1]))
-        for step, rate in zip(self.steps, growth, strict=True):
-            cells = self._future[step + 1]
+        for cells, rate in zip(self._future[1:], growth, strict=True):
             reached = cumulative[self.origins[cells]]
             reached += np.multiply(reached, rate, out=expected[cells])
             cumulative[self.origins[cells]] = reached
         return expected
 
-    def _add_noise(self, expected: Floats, generator: np.random.Generator) -> Floats:
+    def _add_noise(self, expected: Floats, noise: OwnNoise) -> Floats:
         if self.dispersion == 0:
             return expected
         shapes = np.abs(expected.T, order="C")
         shapes /= self.dispersion
-        payments = np.multiply(generator.standard_gamma(shapes).T, self.dispersion, order="C")
+        payments = np.multiply(noise.payment_gammas(shapes).T, self.dispersion, order="C")
         return np.asarray(np.copysign(payments, expected, out=payments))
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide
+from panelcred.reserving.base.cash_flows import count_periods
 from panelcred.reserving.bootstrap.model import ODPModel
-from panelcred.reserving.bootstrap.sampler import Sampler
+from panelcred.reserving.bootstrap.noise import Plan
+from panelcred.reserving.bootstrap.sampler import NEAR_ZERO, Sampler
 
-# A denominator has come near zero if it falls to this share of its fitted value.
-NEAR_ZERO = 0.25
 # Beyond this relative simulation error, a standard deviation rests on about 25 draws or fewer.
 MAX_SD_ERROR = 0.1
 NEGATIVES = ("pseudo_increments", "denominators", "projected_means", "total_reserves")
@@ -68,13 +68,15 @@ class Tally:
         The steps whose denominator came near zero in some draw.
     """
 
-    def __init__(self, model: ODPModel, draws: int, seed: int) -> None:
+    def __init__(self, model: ODPModel, plan: Plan) -> None:
         segments, origins, devs = model.triangle.shape
-        self.draws, self.seed = draws, seed
-        self.totals = np.zeros((segments, draws))
+        self.plan = plan
+        self.totals = np.zeros((segments, plan.draws))
         self.means = np.zeros((segments, origins, devs + 1))
         self.variance, self.process_share, self.sd_error = np.zeros((3, segments, origins + 1))
-        self.period_variance = np.zeros((segments, model.triangle.arrays.grid.periods_ahead.max()))
+        self.period_variance = np.zeros(
+            (segments, count_periods(model.triangle.arrays.grid, model.payout))
+        )
         self.negatives, self.chances = np.zeros((2, segments, len(NEGATIVES)), dtype=np.int64)
         self.near_zero = np.zeros((segments, devs - 1), dtype=bool)
         self.fingerprints: dict[int, int] = {}
@@ -86,14 +88,13 @@ class Tally:
 
     def record(self, segment: int, model: ODPModel, advance: Callable[[int], None]) -> None:
         """Draw one segment, and keep its totals and moments."""
-        sampler, grid = Sampler(model, segment), model.triangle.arrays.grid
+        sampler, grid = Sampler(model, segment, self.plan), model.triangle.arrays.grid
         to_origins = summing_matrix(sampler.origins, len(grid.origins))
-        periods = grid.periods_ahead[sampler.origins, sampler.devs] - 1
-        to_periods = summing_matrix(periods, self.period_variance.shape[1])
+        to_periods = period_shares(model, segment, sampler)
         reserves, expectations, payments = Moments(), Moments(), Moments()
         sums, sizes = np.zeros((2, len(sampler.origins)))
         done = 0
-        for chunk in sampler.chunks(self.draws, self.seed):
+        for chunk in sampler.chunks():
             by_origin = _with_total(to_origins @ chunk.payments)
             totals = by_origin[-1]
             self.totals[segment, done : done + len(totals)] = totals
@@ -108,20 +109,22 @@ class Tally:
             done += len(totals)
             advance(len(totals))
         process = sampler.dispersion * _with_total(to_origins @ sizes) / done
-        past = np.count_nonzero(~np.isnan(model.residuals[segment]))
+        past = np.count_nonzero(abs(model.means[segment]) > 0)
         self.chances[segment] = [done * each for each in (past, len(sampler.steps), len(sums), 1)]
         self.means[segment, sampler.origins, sampler.devs] = sums / done
         self.variance[segment], self.sd_error[segment] = reserves.variance, reserves.sd_error
         self.process_share[segment] = divide(process, process + expectations.variance, 0.0)
-        self.period_variance[segment] = payments.variance
+        # A tail is drawn whole. Drawn by period, a share s of it would have the noise s, not s².
+        timing = abs(to_periods) - to_periods.power(2)
+        self.period_variance[segment] = (
+            payments.variance + sampler.dispersion * (timing @ sizes) / done
+        )
         self.fingerprints[segment] = sampler.fingerprint
 
 
-def simulate(
-    model: ODPModel, wanted: Bools, draws: int, seed: int, advance: Callable[[int], None]
-) -> Tally:
+def simulate(model: ODPModel, wanted: Bools, plan: Plan, advance: Callable[[int], None]) -> Tally:
     """Draw the wanted segments one by one, reporting the number of draws in each chunk."""
-    tally = Tally(model, draws, seed)
+    tally = Tally(model, plan)
     tally.totals[~wanted & ~model.is_settled] = np.nan
     # A segment that overflows is marked as unstable, and its error is withheld.
     with np.errstate(over="ignore", invalid="ignore"):
@@ -136,6 +139,26 @@ def summing_matrix(groups: Ints, n_groups: int) -> Any:
 
     cells = len(groups)
     return sparse.csc_array((np.ones(cells), groups, np.arange(cells + 1)), (n_groups, cells))
+
+
+def period_shares(model: ODPModel, segment: int, sampler: Sampler) -> Any:
+    """Return the sparse matrix of the share of each future cell that is paid in each period."""
+    from scipy import sparse
+
+    grid, payout = model.triangle.arrays.grid, model.payout
+    shape = count_periods(grid, payout), len(sampler.origins)
+    in_tail = sampler.devs == len(grid.devs)
+    cells = np.flatnonzero(~in_tail)
+    periods, shares = (
+        grid.periods_ahead[sampler.origins[cells], sampler.devs[cells]],
+        np.ones(len(cells)),
+    )
+    if payout is not None:
+        own = payout.shares[segment % len(payout.shares)]
+        periods = np.append(periods, payout.periods(grid)[sampler.origins[in_tail]])
+        shares = np.append(shares, np.tile(own, in_tail.sum()))
+        cells = np.append(cells, np.flatnonzero(in_tail).repeat(len(own)))
+    return sparse.csc_array((shares, (periods - 1, cells)), shape)
 
 
 def _with_total(by_origin: Floats) -> Floats:
