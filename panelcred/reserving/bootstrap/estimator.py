@@ -217,6 +217,12 @@ def _selection_remarks(model: ODPModel, development: Development, tail_se: Float
             "step",
         ),
         Remark(
+            "More ratios are dropped at one extreme than at the other. Unless those are faulty, "
+            "that biases the factors, and the se does not include the bias.",
+            (model.averaging.drop_highest != model.averaging.drop_lowest).any(axis=1)
+            & model.can_be_drawn,
+        ),
+        Remark(
             f"There is no tail, so {spelling.setting('tail_se')} is not used.",
             (tail_se > 0) & ((model.growth == 0) | development.before_tail).all(axis=1),
             setting="tail_se",

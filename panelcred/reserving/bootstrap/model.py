@@ -66,7 +66,8 @@ class ODPModel:
     def of(cls, triangle: Triangle, development: Development, tail_se: Floats) -> ODPModel:
         """Work back from a chain ladder. `tail_se` is by segment, and NaN where none is given."""
         averaging, averages = development.averaging, development.averages
-        assert averaging is not None and averages is not None
+        assert averaging is not None
+        assert averages is not None
         links, factors = development.links, development.timed_factors
         is_set = development.picked | development.replaced | ~development.before_tail
         estimates = with_tail_column(averages.factors)

@@ -214,8 +214,9 @@ class BootstrapResult(ReserveResult):
             "se if independent": math.sqrt(self._tally.variance[counted, -1].sum()),
             **{name: np.quantile(total, level) for name, level in self._shown_levels().items()},
         }
-        which = "all" if counted.all() else f"the {counted.sum():,} with an error, of"
-        caption = f"Total reserve of {which} {n_segments:,} segments"
+        caption = "Total reserve of the book"
+        if not counted.all():
+            caption = f"Total reserve of the {counted.sum():,} segments that have an se"
         tables = {caption: pd.Series(figures).to_frame("estimate")}
         if n_segments <= _MOST_CORRELATED:
             correlation = self.correlation
