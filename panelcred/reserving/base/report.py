@@ -16,6 +16,7 @@ from panelcred.reserving.base.sense.book import driver_notes, finding_notes
 from panelcred.reserving.base.sense.checks import FINDINGS
 
 _SUMMED = ("latest", "paid", "ultimate", "ibnr", "reserve")
+NO_SUMMED_SE = "The sums have no se, since how segments move together is not known."
 _AMOUNTS = (*_SUMMED, "se", "process_se", "parameter_se")
 _MOST_GROUPS = 20
 
@@ -41,7 +42,7 @@ def of_book(projection: Projection, totals: pd.DataFrame) -> Summary:
         amounts = totals[[name for name in _SUMMED if name in totals]]
         tables = {"Sums over the segments with a reserve": sum_segments(amounts), **tables}
         if "se" in projection.columns:
-            notes.append("The sums have no se, since how segments move together is not known.")
+            notes.append(NO_SUMMED_SE)
     if projection.remarks or any(kind_of(note) in FINDINGS for note in notes):
         notes.append(_more_notes(spelling.phrase("notes_table", "The result's .notes")))
     return Summary(projection.title, facts, tables, notes, alike=_AMOUNTS)

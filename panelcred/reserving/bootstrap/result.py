@@ -19,6 +19,7 @@ from panelcred.core.summary import Summary
 from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.quantiles import read_levels
+from panelcred.reserving.base.report import NO_SUMMED_SE
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.bootstrap.model import ODPModel
 from panelcred.reserving.bootstrap.sampler import Sampler
@@ -187,6 +188,7 @@ class BootstrapResult(ReserveResult):
             )
         if self._tally.plan.together and self._has_moments.sum() > 1:
             tables |= self._together_tables()
+            summary = replace(summary, notes=[n for n in summary.notes if n != NO_SUMMED_SE])
         if self._tally.chances.any():
             tables["Negative draws"] = self._negatives_table()
         alike = [*summary.alike, "chain_ladder", "95% quantile", "estimate", "simulation error"]
