@@ -84,8 +84,9 @@ def check_levels(on_level: object, trend: float, trend_to: object) -> None:
 def read_levels(triangle: Triangle, on_level: Any, trend: float, trend_to: object) -> Levels:
     """Match the settings to a triangle."""
     grid, n_segments = triangle.arrays.grid, triangle.shape[0]
-    factors, facts, remarks = np.ones(triangle.shape[:2]), {}, list[Remark]()
-    trend_factors, doubts = np.ones(len(grid.origins)), []
+    factors: Floats = np.ones(triangle.shape[:2])
+    trend_factors: Floats = np.ones(len(grid.origins))
+    facts, remarks, doubts = {}, list[Remark](), []
     if on_level is not None:
         factors, facts["On-level"], remarks = _on_level(triangle, on_level)
     if trend:

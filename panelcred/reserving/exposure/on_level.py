@@ -92,7 +92,8 @@ class RateHistory:
         force that of earning. So the level is constant on rectangles, and is weighted by the area
         of the band in each.
         """
-        length, first, last = self.policy_months, starts[:, None], starts[:, None] + self.months
+        length, first = self.policy_months, starts[:, None].astype(float)
+        last = first + self.months
         spans = [(first - length, last), (first, last)]
         if self.basis == "written":
             spans = [(first, last), (first, last + length)]

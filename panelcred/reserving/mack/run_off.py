@@ -64,8 +64,7 @@ def table(projection: Projection, model: MackModel, development: Development) ->
             f"{spelling.setting('weights')} that rest on very few link ratios.",
             kind="no_run_off",
         )
-    origins = grid.origins.date if isinstance(grid.origins, pd.DatetimeIndex) else grid.origins
-    rows = pd.Index([*origins, "total"], dtype=object, name=grid.origins.name)
+    rows = pd.Index([*grid.origins, "total"], dtype=object, name=grid.origins.name)
     years = grid.calendar_labels(grid.valuation + 12 * np.arange(1, errors.shape[2] + 1))
     frame = axes.along(rows, {str(at): errors[..., at] for at in range(len(years))})
     return frame.set_axis(years if grid.steps_a_year == 1 else years.rename("year to"), axis=1)
