@@ -12,6 +12,7 @@ from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.cash_flows import for_each_period
 from panelcred.reserving.base.emergence.outlook import Response
+from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.reserving.inflation.restating import (
@@ -84,7 +85,18 @@ class InflationAdjustedResult(ReserveResult):
         return None if errors is None else self._where_flat(errors)
 
     def _response(self) -> Response:
-        return self._inner.response()
+        real, developed = self._inner.response(), self._inner.developed()
+        slopes = real.at(developed) if real.slopes is None else real.slopes
+        # What a surprise does to later payments is at their prices, and not at its own.
+        steps, prices = np.diff(developed, append=1.0), self._prices
+        inflated = times(steps, np.roll(prices, -1, axis=-1))[..., ::-1].cumsum(axis=2)[..., ::-1]
+        rise = divide(inflated, (1 - developed) * prices, 1.0)
+        return Response(f"{real.rule}, in real terms", slopes=1 + (slopes - 1) * rise)
+
+    def _window_errors(self, shares: Floats) -> Column | None:
+        if (model := error_model(self._real)) is None:
+            return None
+        return Column(*map(np.sqrt, model.of_first_shares(shares, self._prices)))
 
     def _weighted_errors(self, weights: Floats) -> Floats | None:
         return self._inner.weighted_errors(self._prices * weights)

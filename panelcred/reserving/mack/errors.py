@@ -90,16 +90,16 @@ class MackModel:
         """Return the variances of `of_sum`, with those of each origin's part."""
         return self._variances(self._effects(shares))
 
-    def of_first_shares(self, shares: Floats) -> Column:
+    def of_first_shares(self, shares: Floats, prices: Floats | float = 1.0) -> Column:
         """Return the whole variance of what emerges in the first share of each cell.
 
         Part of a step has that part of its process variance, where a multiple of it would have the
         square. The tail's shares are certain, as in `of_sum`.
         """
-        parts = (shares * (1 - shares))[..., 1:-1]
+        parts = (shares * (1 - shares) * prices**2)[..., 1:-1]
         noise = times(times(parts, self._step_variances[..., :-1]), self.sigma2[:, None, :-1])
         extra = noise.sum(axis=2), noise.sum(axis=(1, 2))
-        return Column(*map(np.add, extra, map(np.add, *self.of_sum_by_origin(shares))))
+        return Column(*map(np.add, extra, map(np.add, *self.of_sum_by_origin(shares * prices))))
 
     @np.errstate(over="ignore", invalid="ignore")
     def of_tails(self, shares: Floats) -> Floats:

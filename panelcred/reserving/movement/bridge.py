@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, times, without_residue
+from panelcred.core.arrays import Bools, Floats, divide, times, without_residue
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.matching import Match, shifted
@@ -50,7 +50,8 @@ def roll_forward(earlier: ReserveResult, later: ReserveResult) -> RollForward:
             )
     before, after = workings(earlier).projection, workings(later).projection
     outlook = workings(earlier).outlook()
-    matches = _matches(outlook, workings(later).outlook())
+    later_outlook = workings(later).outlook()
+    matches = _matches(outlook, later_outlook)
     own = matches[OWN]
     _check_paid(before, after)
     moves, remarks = _moves(outlook, matches, before.failed)
@@ -96,7 +97,7 @@ def roll_forward(earlier: ReserveResult, later: ReserveResult) -> RollForward:
         Remark(
             "The new {} has not ended. Its reserve is for the whole period, claims yet to occur "
             "included.",
-            ~had & (of_later(unfinished(after.triangle)) > 0),
+            ~had & (of_later(unfinished(after.triangle) & (later_outlook.yet_to_occur == 0)) > 0),
             "origin",
             kind="unfinished_origin",
         ),
@@ -166,7 +167,15 @@ def _moves(
         drift += times(leverage, expected[driver.basis] - driver.expected(match.ages))
     gross = np.where(stays, abs(expected[OWN]), 0.0).sum(axis=1)
     total_drift = np.where(stays, drift, 0.0).sum(axis=1)
-    return {"experience": experience, "restated": restated}, [
+    occurred = _newly_occurred(outlook, matches[OWN])
+    return {"experience": experience, "restated": restated, "new_origins": occurred}, [
+        Remark(
+            "The earlier reserve of {} was for its earned part. The claims expected to occur since "
+            "count among the new origins, and what was to be paid on them among the payments.",
+            stays & (occurred != 0),
+            "origin",
+            kind="earned_part",
+        ),
         Remark(
             "The earlier fit has no pattern by which to expect anything of {}, so its change "
             "cannot be split.",
@@ -190,6 +199,14 @@ def _moves(
     ]
 
 
+def _newly_occurred(outlook: Outlook, own: Match) -> Floats:
+    """Give the claims that an earned part left out, and that were to occur by the later ages."""
+    grid = own.earlier.arrays.grid
+    passed = grid.valuation - grid.starts
+    share = divide(own.ages - passed, np.maximum(grid.origin_months - passed, 0), 0.0)
+    return times(share.clip(0, 1), outlook.yet_to_occur)
+
+
 def _less_payments(
     moves: dict[str, Floats], outlook: Outlook, own: Match, before: Projection, after: Projection
 ) -> dict[str, Floats]:
@@ -201,6 +218,7 @@ def _less_payments(
         "expected_payments": -expected,
         "experience": moves["experience"] - (own.actual - expected),
         "restated": moves["restated"] - own.restated,
+        "new_origins": moves["new_origins"],
     }
 
 
@@ -219,11 +237,12 @@ def _bridge(
         for name, part in parts.items()
     }
     rest = without_residue(closing - opening - sum(parts.values()), scale)
+    occurred = np.nan_to_num(parts.pop("new_origins"))
     columns = {
         "opening": opening,
         **parts,
         "changed_assumptions": np.where(had & has, rest, 0.0),
-        "new_origins": np.where(had, 0.0, closing),
+        "new_origins": np.where(had, occurred, closing),
         "dropped_origins": np.where(has, 0.0, -opening),
         "closing": closing,
     }

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, divide, times
+from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.reserving.base.emergence.outlook import Outlook, elapsed, value_at
 from panelcred.reserving.base.method import ReserveEstimator, check_method, inner_remarks
 from panelcred.reserving.base.projection import (
     Column,
@@ -43,6 +44,21 @@ class EarnedPartResult(ReserveResult):
 
     def _developed(self) -> Floats:
         return workings(self._whole).developed()
+
+    def _outlook(self) -> Outlook:
+        # Later data holds the claims that were yet to occur, so it is set against the whole fit.
+        inner = workings(self._whole)
+        outlook, developed = inner.outlook(), inner.developed()
+        [driver] = outlook.drivers
+
+        def leverage(ages: Ints) -> Floats:
+            earned, whole = ages / self._axes.grid.origin_months, driver.leverage(ages)
+            reached = value_at(developed, elapsed(inner.projection, developed, ages))
+            kept = np.where(earned < 1, divide(earned - reached, 1 - reached), 1.0)
+            return np.where(whole == 0, 0.0, 1 + times(whole - 1, kept))
+
+        left_out = self._projection.columns["yet_to_occur"].by_origin
+        return replace(outlook, drivers=[replace(driver, leverage=leverage, yet_to_occur=left_out)])
 
     def _fitted_increments(self) -> Floats:
         return workings(self._whole).fitted_increments()

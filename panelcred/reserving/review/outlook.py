@@ -10,6 +10,7 @@ from panelcred.core.errors import show
 from panelcred.reserving.base.emergence.outlook import IGNORES, OWN, Driver, Forecast, Outlook
 from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.payments import is_on_paid
 from panelcred.reserving.review.record import Choice
@@ -17,9 +18,13 @@ from panelcred.triangle.triangle_set import TriangleSet
 
 
 def review_outlook(
-    paid: Forecast, claims: TriangleSet, choice: Choice, errors: CarriedErrors | None
+    paid: Forecast,
+    pattern: Shares,
+    claims: TriangleSet,
+    choice: Choice,
+    errors: CarriedErrors | None,
 ) -> Outlook:
-    """Join the methods' outlooks, given the forecast of the review's own payments."""
+    """Join the methods' outlooks, given the review's own forecast and pattern of payments."""
     outlooks = {
         name: _by_basis(fit, choice.bases[name], claims) for name, fit in choice.fits.items()
     }
@@ -33,15 +38,34 @@ def review_outlook(
         unmoved = partial(np.zeros_like, dtype=float)
         marks = 1.0 * choice.is_overridden
         drivers.append(Driver("an override", IGNORES.rule, OWN, marks, paid.expected, unmoved))
+    left_out = Outlook({OWN: paid}, drivers).yet_to_occur
+    if np.nan_to_num(left_out).any():
+        paid = replace(paid, expected=partial(_with_new_claims, paid, pattern, left_out))
     forecasts = {OWN: paid}
     if "incurred" in claims:
-        expected = partial(_expected_incurred, paid, claims, choice, outlooks)
+        expected = partial(_expected_incurred, paid, claims, choice, outlooks, left_out)
         forecasts["incurred"] = Forecast(claims["incurred"], expected, _no_errors)
     if errors is not None:
         source = _by_basis(errors.fit, OWN if errors.on_paid else "incurred", claims)
         for basis in forecasts.keys() & source.forecasts.keys():
-            forecasts[basis] = replace(forecasts[basis], errors=source.forecasts[basis].errors)
+            lent = source.forecasts[basis]
+            forecasts[basis] = replace(
+                forecasts[basis], errors=lent.errors, errors_about=lent.expected
+            )
     return Outlook(forecasts, drivers, is_named=True)
+
+
+def _with_new_claims(paid: Forecast, pattern: Shares, left_out: Floats, ages: Ints) -> Floats:
+    """Add what is paid on the last origin's claims that occur after the valuation."""
+    grid, expected = paid.triangle.arrays.grid, paid.expected(ages)
+    months = int(grid.valuation - grid.starts[-1])
+    distinct, at = np.unique(ages[:, -1], return_inverse=True)
+    # The earned part is an origin of its own, as long as the months that had passed.
+    earned = months / grid.origin_months
+    shares = (pattern.at(distinct) - earned * pattern.at(distinct, months)) / (1 - earned)
+    is_later = ages[:, -1] > months
+    expected[:, -1] += times(is_later * left_out[:, -1], shares[np.arange(len(ages)), at])
+    return expected
 
 
 def _no_errors(ages: Ints) -> Column | None:
@@ -58,7 +82,12 @@ def _by_basis(fit: ReserveResult, basis: str | None, claims: TriangleSet) -> Out
 
 
 def _expected_incurred(
-    paid: Forecast, claims: TriangleSet, choice: Choice, outlooks: dict[str, Outlook], ages: Ints
+    paid: Forecast,
+    claims: TriangleSet,
+    choice: Choice,
+    outlooks: dict[str, Outlook],
+    left_out: Floats,
+    ages: Ints,
 ) -> Floats:
     """Average what the methods on incurred expect, and add a share of the rest of the IBNR.
 
@@ -70,13 +99,14 @@ def _expected_incurred(
         return np.full(ages.shape, np.nan)
     rows, to_date = [choice.names.index(name) for name in names], claims["incurred"].arrays.latest
     amounts = np.array([outlooks[name].forecasts["incurred"].expected(ages) for name in names])
-    ibnrs = choice.ultimates[rows] - to_date
+    unearned = [outlooks[name].yet_to_occur for name in names]
+    ibnrs, selected = choice.ultimates[rows] + unearned - to_date, choice.selected + left_out
     is_known = np.isfinite(amounts + ibnrs)
     weights = choice.weights[rows] * is_known
     weights = np.where(weights.any(axis=0), weights, is_known)
     weights = divide(weights, weights.sum(axis=0))
     expected, ibnr = (times(weights, part).sum(axis=0) for part in (amounts, ibnrs))
     # Where their pattern has ended, what is left is reported as it is paid.
-    as_paid = divide(paid.expected(ages), choice.selected - claims[OWN].arrays.latest, 0.0)
+    as_paid = divide(paid.expected(ages), selected - claims[OWN].arrays.latest, 0.0)
     share = np.where(abs(ibnr) > 1e-9 * abs(to_date), divide(expected, ibnr), as_paid)
-    return np.asarray(expected + (choice.selected - to_date - ibnr) * share.clip(0, 1))
+    return np.asarray(expected + (selected - to_date - ibnr) * share.clip(0, 1))

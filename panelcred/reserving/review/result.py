@@ -18,7 +18,7 @@ from panelcred.reserving.base.plots import KINDS
 from panelcred.reserving.base.projection import summed
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.patterns.fits import fitted_shares
-from panelcred.reserving.patterns.pattern import Pattern
+from panelcred.reserving.patterns.pattern import Pattern, shares_of
 from panelcred.reserving.review import plots
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.outlook import review_outlook
@@ -160,7 +160,9 @@ class ReviewResult(ReserveResult):
 
     def _outlook(self) -> Outlook:
         paid = super()._outlook().forecasts[OWN]
-        return review_outlook(paid, self._claims, self._choice, self._errors)
+        return review_outlook(
+            paid, shares_of(self.to_pattern()), self._claims, self._choice, self._errors
+        )
 
     def _matched_quantiles(self, levels: Floats, distribution: str) -> Floats:
         if self._errors is None:

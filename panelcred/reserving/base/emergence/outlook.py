@@ -55,11 +55,15 @@ IGNORES = Response("keeps its ultimate whatever the surprise", additions=0)
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Given ages: what is expected to emerge on a triangle by then, and its standard error."""
+    """Given ages: what is expected to emerge on a triangle by then, and its standard error.
+
+    If the errors are borrowed from another fit, `errors_about` gives what that one expects.
+    """
 
     triangle: Triangle
     expected: Callable[[Ints], Floats]
     errors: Callable[[Ints], Column | None]
+    errors_about: Callable[[Ints], Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,8 @@ class Driver:
         By segment and origin.
     expected, leverage
         Given ages: what the method alone expects, and what a unit of surprise adds to its ultimate.
+    yet_to_occur : float or ndarray
+        The claims of an unfinished origin that its ultimate leaves out, though it expects them.
     """
 
     name: str
@@ -82,6 +88,7 @@ class Driver:
     weights: Floats | float
     expected: Callable[[Ints], Floats]
     leverage: Callable[[Ints], Floats]
+    yet_to_occur: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +101,14 @@ class Outlook:
     forecasts: Mapping[str, Forecast]
     drivers: Sequence[Driver]
     is_named: bool = False
+
+    @property
+    def yet_to_occur(self) -> Floats:
+        """The claims that the ultimates leave out, by segment and origin."""
+        total = np.zeros(next(iter(self.forecasts.values())).triangle.shape[:2])
+        for driver in self.drivers:
+            total += times(np.asarray(driver.weights), np.asarray(driver.yet_to_occur))
+        return total
 
 
 def single_outlook(

@@ -18,7 +18,7 @@ from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.matching import Match, later_triangles, shifted
 from panelcred.reserving.base.emergence.outlook import OWN, Forecast, Outlook
 from panelcred.reserving.base.projection import Column, Projection
-from panelcred.reserving.base.remarks import Remark, remark_table, summary_notes
+from panelcred.reserving.base.remarks import Remark, by_segment, remark_table, summary_notes
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
 
@@ -205,7 +205,17 @@ def _compared(
     columns["z"] = Column(*map(divide, gap, se))
     if (restated := match.restated).any():
         columns["restated"] = Column(restated, restated.sum(axis=1))
+    apart = np.zeros(len(ages))
+    if forecast.errors_about is not None:
+        apart = column(forecast.errors_about(ages)).total - expected.total
     return columns, [
+        Remark(
+            f"The {named}se is that of a method which expected {{theirs}}, against the review's "
+            "{ours}. So z shows how the two differ, as well as any surprise.",
+            abs(apart) > se.total,
+            kind="errors_far",
+            figures=by_segment(theirs=expected.total + apart, ours=expected.total),
+        ),
         Remark(
             f"The fit has no {named}pattern by which to expect anything of {{}}."
             + " A method on incurred gives one, even with no weight." * (name == "incurred"),
@@ -215,8 +225,8 @@ def _compared(
         ),
         Remark(f"The later {named}data has nothing new.", np.asarray(~counted.any(axis=1))),
         Remark(
-            f"The {named}se of {{}} is zero, as where the fit has no tail, so its difference has "
-            "no z, and the total's se does not allow for it.",
+            f"The {named}se of {{}} is zero, since the fit expects no more development there. Its "
+            "difference has no z, and the total's se does not allow for it.",
             (se.by_origin == 0) & (gap.by_origin != 0),
             "origin",
             kind="zero_error",
