@@ -19,6 +19,7 @@ from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.projection import as_triangle
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.sense.checks import FINDINGS
+from panelcred.reserving.review.overrides import Override, refuse_undated
 from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet
 
@@ -201,6 +202,8 @@ def _refuse_hindsight(name: str, setting: str, value: object, cut: Triangle) -> 
     elif isinstance(value, Mapping | tuple | list):
         for held in value.values() if isinstance(value, Mapping) else value:
             _refuse_hindsight(name, setting, held, cut)
+    elif isinstance(value, Override):
+        refuse_undated(value, cut.arrays.grid)
     elif (
         isinstance(value, ReserveResult)
         and value.triangle.arrays.grid.valuation > cut.arrays.grid.valuation

@@ -1,7 +1,7 @@
 """Selects ultimates from several reserving methods, by weights and overrides."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -112,6 +112,9 @@ class Review(ReserveEstimator):
         projection = project(
             paid, "Reserve review", facts, payments.cumulative, columns, found, payments.payout
         )
+        if earned := remarks.on_earned_part(choice, paid, errors is not None):
+            kept = (remark for remark in projection.remarks if remark.kind != "unfinished_origin")
+            projection = replace(projection, remarks=(*kept, earned))
         return ReviewResult(projection, data, choice, payments.developed, errors)
 
     def _choose(self, claims: TriangleSet) -> tuple[Choice, list[Remark]]:

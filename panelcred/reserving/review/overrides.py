@@ -63,7 +63,7 @@ def read_overrides(overrides: Any) -> tuple[Override, ...]:
     return tuple(listed)
 
 
-def why_unused(override: Override, grid: Grid) -> str:
+def _why_unused(override: Override, grid: Grid) -> str:
     """Say why an override does not hold at a valuation, or nothing if it does."""
     if override.as_at is not None:
         is_now = grid.read_end(override.as_at, "An override's as_at") == grid.valuation
@@ -73,6 +73,17 @@ def why_unused(override: Override, grid: Grid) -> str:
     return "that origin is later than this valuation's last" if is_later else ""
 
 
+def refuse_undated(override: Override, grid: Grid) -> None:
+    """Keep out of a backtest an override that may have been set with later knowledge."""
+    if override.as_at is None and not _why_unused(override, grid):
+        raise PanelcredError(
+            f"The override of origin {show(override.origin)} has no date, so as at "
+            f"{grid.valuation_label} it may rest on hindsight. Give it the as_at of the valuation "
+            "for which it was set.",
+            setting="overrides",
+        )
+
+
 def place_overrides(overrides: Sequence[Override], axes: Axes) -> tuple[list[Placed], list[str]]:
     """Find the overrides that hold at this valuation, and say of each other one why it does not."""
     placed: dict[tuple[int, int], Placed] = {}
@@ -80,7 +91,7 @@ def place_overrides(overrides: Sequence[Override], axes: Axes) -> tuple[list[Pla
     for override in overrides:
         where = "" if override.segment is None else f" in segment {show(override.segment)}"
         name = f"origin {show(override.origin)}{where}"
-        if why := why_unused(override, axes.grid):
+        if why := _why_unused(override, axes.grid):
             notes.append(f"The override of {name} is not used, as {why}.")
             continue
         at = _segment_at(override, axes, name), axes.grid.origin_at(override.origin, "overrides")

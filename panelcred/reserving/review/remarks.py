@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, divide
-from panelcred.core.errors import show
+from panelcred.core.errors import PanelcredError, show
 from panelcred.reserving.base.method import inner_remarks
+from panelcred.reserving.base.projection import unfinished
 from panelcred.reserving.base.remarks import Level, Remark, by_segment
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.sense.checks import FINDINGS
@@ -16,6 +17,7 @@ from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
 
 METHOD_NOTE = "method_note"
+_EARNED = "earned_part"
 _MOST_METHOD_NOTES = 4
 _MATERIAL = 0.02  # of the segment's reserves, without their signs
 _WIDE_GAP, _WIDE_GAP_OF_ULTIMATE = 1 / 3, 0.05  # of the larger reserve, and of its ultimate
@@ -58,7 +60,7 @@ def on_methods(choice: Choice, paid: Triangle) -> list[Remark]:
             if remark.level == "no reserve":
                 lead = f"{method} has weight but no ultimate; mend it, or give it no weight. "
                 remarks.append(quoted(remark, inner.axes, lead, counts, "no reserve"))
-            elif remark.level == "note":
+            elif remark.level == "note" and remark.kind != _EARNED:
                 remarks.append(quoted(remark, inner.axes, f"{method}: ", counts, "note"))
         remarks += [
             Remark(
@@ -97,6 +99,32 @@ def _findings(name: str, fit: ReserveResult, counts: Bools) -> Remark:
         np.any([np.zeros_like(counts), *(one.segments for one in found)], axis=0) & counts,
         kind=METHOD_NOTE,
     )
+
+
+def on_earned_part(choice: Choice, paid: Triangle, has_errors: bool) -> Remark | None:
+    """Remark on an unfinished origin if its methods leave out the claims that are yet to occur."""
+    marks = unfinished(paid)
+    names: dict[bool, list[str]] = {True: [], False: []}
+    for name, weights in zip(choice.names, choice.weights, strict=True):
+        if name in choice.fits and weights[marks].any():
+            kinds = {remark.kind for remark in workings(choice.fits[name]).projection.remarks}
+            names[_EARNED in kinds].append(name)
+    if not names[True]:
+        return None
+    if names[False]:
+        raise PanelcredError(
+            f"The last origin has not ended. {show(names[True][0])} gives its earned part and "
+            f"{show(names[False][0])} the whole period, so they cannot be averaged. Use EarnedPart "
+            "for every method that has weight there, or for none.",
+            setting="methods",
+        )
+    text = (
+        "The ultimate of {} is only for the claims that have occurred. Its loss ratio needs the "
+        "exposure earned to date."
+    )
+    if has_errors:
+        text += " The errors are for the whole period."
+    return Remark(text, marks, "origin", kind=_EARNED)
 
 
 def on_data(choice: Choice, paid: Triangle, incurred: Triangle | None) -> list[Remark]:

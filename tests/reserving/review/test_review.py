@@ -339,6 +339,49 @@ def test_a_review_is_compared_with_a_method():
     assert_allclose(both.totals["difference"], -15)
 
 
+def test_a_backtest_scores_the_payments_of_the_earlier_review():
+    method = pc.Review(LADDERS, errors=pc.Mack(), overrides=[override(segment="a")])
+    tests = {"review": method, "mack": ("paid", pc.Mack())}
+    table = pc.backtest(tests, BOOK, as_at=2022, progress=False).to_frame()
+    cells = method.fit(BOOK.as_at(2022)).predict(cumulative=False)
+    expected = sum(cells[dev].xs(2024 - dev, level="origin") for dev in range(2, 6))
+    assert_allclose(table["estimate"]["review"], expected)
+    widths = table["upper"] - table["estimate"]
+    assert_allclose(widths["review"], widths["mack"])
+
+
+def test_a_backtest_refuses_an_override_that_may_be_hindsight():
+    def estimates(**settings):
+        method = pc.Review(LADDERS, overrides=[override(origin=2022, segment="a", **settings)])
+        return pc.backtest(method, BOOK, as_at=2022, progress=False).to_frame()["estimate"]
+
+    with pytest.raises(pc.PanelcredError, match="hindsight"):
+        estimates()
+    assert list(estimates(as_at=2022) != estimates(as_at=2023)) == [False, True, False]
+
+
+def test_an_earned_part_is_not_averaged_with_a_whole_period():
+    claims = build(simulated_rows(3, 10)).coarsen(origin_grain="year")
+    earned = {name: (name, pc.EarnedPart(pc.ChainLadder())) for name in LADDERS}
+    with pytest.raises(pc.PanelcredError, match="cannot be averaged"):
+        pc.Review({**earned, "paid": LADDERS["paid"]}).fit(claims)
+    found = notes(pc.Review(earned).fit(claims))
+    assert "only for the claims that have occurred" in found
+    assert "yet to occur included" not in found
+
+
+def test_simulated_payments_move_to_the_selected_ones_before_they_are_discounted():
+    bootstrap = pc.ODPBootstrap(draws=200, seed=1, progress=False)
+    claims = BOOK.select(line="a")
+    fits = pc.Review(LADDERS, errors=bootstrap).fit(claims), bootstrap.fit(claims["paid"])
+    margins = [
+        np.ravel(fit.distribution(discount=0.05).quantile(0.9))[-1]
+        - fit.cash_flows(0.05)["present_value"].sum()
+        for fit in fits
+    ]
+    assert_allclose(*margins)
+
+
 def test_the_plot_of_methods_fills_those_with_weight():
     review = pc.Review(LADDERS, weights={"paid": 1, "incurred": {2023: 1}}).fit(small())
     lines = {line.get_label(): line.get_ydata() for line in review.plot("methods").axes[0].lines}
