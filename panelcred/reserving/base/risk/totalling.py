@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Bools, Floats
+from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice, count, plain, show, show_some
 from panelcred.core.formatting import format_rounded
 from panelcred.reserving.base.cash_flows import check_timing
@@ -18,8 +18,9 @@ from panelcred.reserving.base.risk.parts import Part
 from panelcred.reserving.base.risk.record import ADDED_ROWS, RunOff, Total
 from panelcred.reserving.base.workings import Workings
 
-_MOST_SEGMENTS = 2_500  # their correlations, and 20,000 draws of each, are held in memory
-_QUANTILE_DRAWS = 20_000  # stand for a distribution that is known by its quantiles alone
+_MOST_SEGMENTS = 2_500  # their correlations are held in memory, and factorised
+# So many draws stand for a distribution that is known by its quantiles, or fewer in a large book.
+_QUANTILE_DRAWS, _MOST_QUANTILES = 20_000, 5_000_000
 _MOST_SKEWNESS = 2.0  # beyond it a translated gamma has its peak at its bound
 
 
@@ -60,6 +61,7 @@ def add_up(
         mean, se = _with_total(mean, se, matrix)
         law = Matched(distribution or "normal", mean, se, skewness)
         notes += _check_shape(law, segments)
+    notes += _cautions(mean, se, matrix, segments)
     if len(segments) == 1:
         del facts["Correlation"]
     undiscounted = _joined([part.undiscounted for part in parts], kept)
@@ -157,7 +159,7 @@ def _left_out(parts: Sequence[Part], labels: pd.Index | None, kept: Bools, skips
         )
     reserves = _joined([part.undiscounted for part in parts], ~kept)
     known = reserves[np.isfinite(reserves)]
-    lost = f" Their known reserves sum to {format_rounded(known.sum())}." if len(known) else ""
+    lost = f" Those with a reserve hold {format_rounded(known.sum())}." if len(known) else ""
     return (
         f"The total leaves out {count(len(reserves), 'segment')} with no reserve or no error: "
         f"{show_some(labels[~kept])}.{lost} The fit's reasons say why."
@@ -190,7 +192,8 @@ def _correlation(
 
 def _drawn(parts: Sequence[Part], kept: Bools, correlation: Floats | None) -> Drawn:
     counts = [part.draws.shape[1] for part in parts if part.draws is not None]
-    draws = _joined([part.values(min(counts, default=_QUANTILE_DRAWS)) for part in parts], kept)
+    number = min(counts, default=min(_QUANTILE_DRAWS, _MOST_QUANTILES // len(kept)))
+    draws = _joined([part.values(number) for part in parts], kept)
     if correlation is not None and len(draws) > 1:
         draws = correlations.reordered(draws, correlation)
     name = " and ".join(dict.fromkeys(part.shape for part in parts))
@@ -246,6 +249,24 @@ def _check_shape(law: Matched, segments: pd.Index) -> list[str]:
             "includes those segments."
         )
     ]
+
+
+def _cautions(mean: Floats, se: Floats, matrix: Floats, segments: pd.Index) -> list[str]:
+    """Query an error that is too large to be believed."""
+    of_error = divide(correlations.contributions(se[:-1], matrix), se[-1], 0.0)
+    of_reserve = divide(abs(mean[:-1]), abs(mean[:-1]).sum(), 1.0)
+    is_outsized = (of_error > np.maximum(0.2, 5 * of_reserve)) & (se > abs(mean))[:-1]
+    notes = [
+        f"Segment {show(segments[at])} has {of_reserve[at]:.1%} of the reserves, but gives "
+        f"{of_error[at]:.0%} of the total's error. Check its fit before you use the total."
+        for at in np.flatnonzero(is_outsized)
+    ]
+    if se[-1] > abs(mean[-1]):
+        notes.append(
+            "The total's error is larger than its reserve, so its quantiles depend more on the "
+            "shape of the distribution than on the data."
+        )
+    return notes
 
 
 def _describe(law: Matched | Drawn, parts: Sequence[Part]) -> str:
