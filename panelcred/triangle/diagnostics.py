@@ -44,7 +44,7 @@ def diagnostic_ratios(members: Mapping[str, Triangle]) -> dict[str, Triangle]:
     for name, (top, bottom) in _RATIOS.items():
         if not lacking[name]:
             above, below = term(top).with_exposure(None), term(bottom).with_exposure(None)
-            meaning = Note(f"{_spelt(top)} / {_spelt(bottom)}.", kind="definition")
+            meaning = Note(f"{name} is {_spelt(top)} / {_spelt(bottom)}.", kind="definition")
             ratios[name] = Ratios.of(replace(above, notes=(meaning, *above.notes, *notes)), below)
     return ratios
 

@@ -13,7 +13,7 @@ import pandas as pd
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
 from panelcred.core.export.saving import FilePath
-from panelcred.core.notes import Note
+from panelcred.core.notes import Note, kind_of
 from panelcred.core.summary import Summary
 from panelcred.core.warning_filters import confining
 from panelcred.triangle import display, plots
@@ -177,7 +177,9 @@ class TriangleSet:
             for note in dict.fromkeys(member.notes):
                 owners.setdefault(note, []).append(name)
         return tuple(
-            note if len(names) == len(self) else f"{', '.join(names)}: {note}"
+            note
+            if len(names) == len(self) or kind_of(note) == "definition"
+            else f"{', '.join(names)}: {note}"
             for note, names in owners.items()
         )
 
