@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from panelcred.core.arrays import Ints
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.periods import GRAIN_NAMES
 from panelcred.triangle.arrays import TriangleArrays
@@ -85,7 +86,7 @@ def _same_words(first: Grid, second: Grid) -> bool:
     return first.find_origins(second.origins) == list(range(len(first.origins)))
 
 
-def _segment_positions(first: Axes, second: Axes, names: Names) -> np.ndarray:
+def _segment_positions(first: Axes, second: Axes, names: Names) -> Ints:
     """Find each of the first book's segments in the second."""
     ours, theirs = first.segment_index(), second.segment_index()
     if set(ours.names) != set(theirs.names):
@@ -97,7 +98,7 @@ def _segment_positions(first: Axes, second: Axes, names: Names) -> np.ndarray:
         if len(only := one[~one.isin(other)]):
             raise PanelcredError(
                 f"The triangles differ in their segments: {has} has {show_some(only, 3)}, which "
-                f"{lacks} lacks. Use select() to keep those that both have.",
+                f"{lacks} lacks. Correct the labels, or select() those that both have.",
                 kind="unlike_grids",
             )
     return np.asarray(theirs.get_indexer(ours))

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from panelcred.core.errors import PanelcredError, show, show_some, suggest
+from panelcred.core.arrays import Bools
+from panelcred.core.errors import PanelcredError, show, show_remedies, show_some, suggest
 from panelcred.core.notes import left_out
 from panelcred.io.cells import tidy_name
 from panelcred.io.contents import Contents
@@ -57,12 +59,7 @@ def split_by_row(
     said = pd.Series(filled[:, len(keys) - 1])
     labels = said.map({label: _tidy(label) for label in said.unique()}).to_numpy()
     known = [label for label in said.unique() if label != ""]
-    if (is_blank := labels == "").any():
-        raise PanelcredError(
-            f"Row {contents.draft.index[is_blank][0]} has nothing in column {show(measure)}. Fill "
-            "it in, or leave the row out with skip=.",
-            setting="skip",
-        )
+    _refuse_unlabelled(contents, labels == "", measure)
     for label in wanted.values():
         if _tidy(label) not in labels:
             raise PanelcredError(
@@ -80,8 +77,23 @@ def split_by_row(
     }
 
 
+def _refuse_unlabelled(contents: Contents, is_blank: Bools, measure: str) -> None:
+    """Refuse a row that belongs to no triangle, unless it is a total."""
+    if not is_blank.any():
+        return
+    rows = contents.draft.index[is_blank].intersection(contents.without_totals().draft.index)
+    if len(rows):
+        skip = contents.settings.skipping(rows[0])
+        raise PanelcredError(
+            f"Row {rows[0]} has nothing in column {show(measure)}. Fill it in, or leave the row "
+            f"out with {show_remedies(skip)}.",
+            setting="skip",
+            remedies=[skip],
+        )
+
+
 def _tidy(label: object) -> str:
-    return " ".join(str(label).casefold().split())
+    return " ".join(normalize("NFKC", str(label)).casefold().split()).removesuffix(".")
 
 
 def _without(contents: Contents, names: set[str]) -> Contents:
