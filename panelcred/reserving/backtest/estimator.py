@@ -11,6 +11,7 @@ from panelcred.core.arrays import Bools, Floats
 from panelcred.core.columns import as_names
 from panelcred.core.contracts import settings_of
 from panelcred.core.errors import PanelcredError, check_number, show
+from panelcred.core.notes import Note
 from panelcred.core.progress import Progress
 from panelcred.core.scoring import name_methods
 from panelcred.reserving.backtest.result import CURVE_LEVELS, Backtest
@@ -98,12 +99,14 @@ def backtest(
     )
     cuts = _by_label(book, valuations)
     levels = np.r_[(1 - interval) / 2, (1 + interval) / 2, CURVE_LEVELS]
-    tables, curves = {}, []
+    tables, curves, still_open = {}, [], []
     with Progress("Backtest", len(named) * len(cuts), enabled=progress) as bar:
         for valuation, given in cuts.items():
             known = data.as_at(given)
             cut = known["paid"] if isinstance(known, TriangleSet) else known
             window, actual = later_payments(cut, book, np.full(cut.shape[0], cut.shape[2]))
+            if isinstance(data, TriangleSet) and "incurred" in data:
+                still_open.append((_case_at_end(data, window), np.nansum(actual)))
             exposure = (
                 np.full(cut.shape[:2], np.nan)
                 if cut.arrays.exposure is None
@@ -146,7 +149,28 @@ def backtest(
         name: repr(estimator) + (", on paid" if is_set and not gets_set else "")
         for name, (estimator, gets_set) in named.items()
     }
-    return Backtest(interval, table, below, tuple(by), settings)
+    notes = _notes_on_case(still_open) if any(one.gets_set for one in named.values()) else ()
+    return Backtest(interval, table, below, tuple(by), settings, notes)
+
+
+def _case_at_end(claims: TriangleSet, window: Bools) -> float:
+    """Sum the case reserves in the last scored cell of each origin."""
+    _, origins, devs = window.shape
+    case = (claims["incurred"] - claims["paid"]).arrays.cumulative[:, :origins, : devs - 1]
+    return float(np.nansum(case[window[..., :-1] & ~window[..., 1:]]))
+
+
+def _notes_on_case(still_open: list[tuple[float, float]]) -> tuple[str, ...]:
+    """Say how much was left to pay. Each valuation gives its case reserves and its outcome."""
+    case, outcome = np.reshape(still_open, (-1, 2)).sum(axis=0)
+    if not case > 0.01 * outcome > 0:
+        return ()
+    text = (
+        f"Outcomes are payments. Where they end, incurred was still above paid by "
+        f"{case / outcome:.0%} of them. A method that reserves for that but pays it too soon, as a "
+        "review with no paid tail does, shows it as bias."
+    )
+    return (Note(text, kind="still_open"),)
 
 
 def _read_estimators(estimators: Any, *, is_set: bool) -> dict[str, _Entry]:

@@ -41,6 +41,7 @@ class Backtest(Result):
     _below: Floats
     _pool: tuple[Hashable, ...]
     _settings: Mapping[str, str]
+    _notes: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each method and case.
@@ -125,7 +126,7 @@ class Backtest(Result):
             name for name, has in zip(self._settings, self._gives_intervals, strict=True) if not has
         ]:
             notes.append(f"No intervals for these cells from {show_some(without)}.")
-        notes += self._check_notes()
+        notes += [*self._notes, *self._check_notes()]
         return Summary("Backtest", facts, tables, notes, by_row=["Scores"])
 
     def _check_notes(self) -> list[str]:
