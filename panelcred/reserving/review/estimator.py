@@ -124,14 +124,14 @@ class Review(ReserveEstimator):
         bases: dict[str, str | None] = {}
         fits: dict[str, ReserveResult] = {}
         choice = Choice(bases, fits, np.full(weights.shape, np.nan), weights, tuple(overrides))
-        counts = (choice.used_weights * (claims["paid"].arrays.latest_at >= 0)).any(axis=(1, 2))
+        used = choice.used_weights * (claims["paid"].arrays.latest_at >= 0)
         for at, name in enumerate(names):
             bases[name], estimator = _basis_and_estimator(self.methods[name], name)
             data = _data_for(bases[name], claims, f"The method {show(name)}")
             try:
                 fits[name] = estimator.fit(data)
             except PanelcredError as error:
-                if counts[at]:
+                if used[at].any():
                     raise PanelcredError(
                         f"Method {show(name)} has weight, but cannot be fitted. {error}",
                         kind=error.kind,

@@ -76,7 +76,7 @@ def schedule(choice: Choice, paid: Triangle, decay: float | None) -> Payments:
     spread = np.where(has_pattern[..., None], divide(steps, left[..., None]), 0.0) * rest[..., None]
     for fit, is_source in sources.values():
         tail = _tail_of(fit, np.nan_to_num(workings(fit).projection.future_increments), last)
-        tails.append(tail._replace(amounts=abs(spread[..., -1]).sum(axis=1) * is_source))
+        tails.append(_Tail(abs(spread[..., -1]).sum(axis=1) * is_source, tail.shares, tail.rule))
 
     unpatterned = np.where(has_pattern, 0.0, rest)
     decayed = unpatterned[..., None] * _decaying(paid, decay)

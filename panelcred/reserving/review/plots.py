@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from panelcred.core.arrays import divide
+from panelcred.core.arrays import Floats, divide
 from panelcred.core.plotting import (
     COLOURS,
     GREY,
@@ -29,7 +29,7 @@ _MOST_MARKED = 40
 def methods(projection: Projection, choice: Choice, at: int) -> Figure:
     """Draw one segment's ultimates by method and origin, and with exposure its loss ratios."""
     arrays, origins = projection.triangle.arrays, projection.axes.grid.origins
-    scales = {"ultimate": np.ones(len(origins))}
+    scales: dict[str, Floats] = {"ultimate": np.ones(len(origins))}
     if "exposure" in projection.columns:
         exposure = projection.columns["exposure"].by_origin[at]
         if (exposure > 0).any():

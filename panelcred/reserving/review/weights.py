@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Bools, Floats, Ints, divide
+from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.core.columns import as_numbers, as_pandas, match_labels
 from panelcred.core.errors import PanelcredError, check_number, show, show_some, suggest
 from panelcred.core.periods import MAX_YEARS
@@ -72,7 +72,8 @@ def final_weights(
     shape = len(names), axes.n_segments, len(axes.grid.origins)
     if weights is None:
         return np.full(shape, 1 / len(names)), []
-    final, listed, unknown = np.zeros(shape), {}, []
+    final: Floats = np.zeros(shape)
+    listed, unknown = {}, []
     for name, given in weights.items():
         if not isinstance(given, Mapping | pd.Series):
             final[names.index(name)] = given
@@ -83,7 +84,7 @@ def final_weights(
             final[names.index(name)] = np.nan_to_num(values)
         else:
             listed[names.index(name)] = _keys(labels, axes.grid, by_age), values
-    remarks = []
+    remarks: list[Remark] = []
     if listed:
         keys = np.unique(np.concatenate([own for own, _ in listed.values()]))
         table = np.full((*shape[:2], len(keys)), np.nan)
@@ -175,12 +176,12 @@ def _add_listed(
     fixed: Floats, table: Floats, keys: Ints, grid: Grid, by_age: bool
 ) -> tuple[Floats, list[Remark]]:
     """Add to the weights that hold for all origins those in a table by method, segment and key."""
-    is_listed: Bools = ~np.isnan(table).all(axis=0)
+    is_listed = ~np.asarray(np.isnan(table).all(axis=0))
     own = grid.valuation - grid.starts if by_age else np.arange(len(grid.origins))
     # Each origin's row is its own, or by age the first that is listed at or above its own.
     is_row = is_listed[:, None] & (keys >= own[:, None] if by_age else keys == own[:, None])
     last = len(keys) - 1 - is_listed[:, ::-1].argmax(axis=1)
-    is_beyond = is_listed.any(axis=1)[:, None] & (own > keys[last][:, None])
+    is_beyond = is_listed.any(axis=1, keepdims=True) & (own > keys[last][:, None])
     is_carried = is_beyond & ~fixed.any(axis=0)
     rows = np.where(is_carried, last[:, None], is_row.argmax(axis=2))
     listed = np.nan_to_num(np.take_along_axis(table, rows[None], axis=2))
