@@ -88,6 +88,10 @@ class RiskAdjustment(Reported):
                 f"The allocation to {show_some(segments[is_hedge])} is negative, for a reserve "
                 "that moves against the total."
             )
+        notes.append(
+            "The confidence level is the model's own. Real outcomes vary more, as inflation and "
+            "claims handling change, so check it with a backtest."
+        )
         if len(self._allocated) > 1:
             facts["Allocation"] = "by each segment's covariance with the total"
         tables = {"Risk adjustment": self.to_frame()}
@@ -136,7 +140,6 @@ def by_cost_of_capital(
             "Use a fit to the paid triangle that has cash flows, a Review, or confidence=.",
             setting="cost_of_capital",
         )
-    value_at_risk = f"the {100 * level:g}% quantile less the reserve"
     notes: list[str] = [
         *percentages.percentage_notes("cost_of_capital", rate, percentages.YEARLY_RATE)
     ]
@@ -144,15 +147,15 @@ def by_cost_of_capital(
     if capital == "one-year" or (capital is None and run_off.errors is not None):
         errors = _one_year_errors(total, run_off)
         facts = {
-            "Capital": f"one-year: {multiples[-1]:.3f} standard errors of each year's development "
-            f"result, as is {value_at_risk}",
+            "Capital": f"one-year: the {100 * level:g}% value at risk of each year's development "
+            f"result, taken as {multiples[-1]:.3f} standard errors",
             "Capital runs off": "as Mack's error does (Merz and Wüthrich 2014), discounted as the "
             "unpaid claims are",
         }
     else:
         errors = _proportional_errors(total, run_off)
         facts = {
-            "Capital": f"proportional: at first {value_at_risk}",
+            "Capital": f"proportional: at first the {100 * level:g}% quantile less the reserve",
             "Capital runs off": "in proportion to the value of each segment's unpaid claims",
         }
         notes.append(

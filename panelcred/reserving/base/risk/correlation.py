@@ -36,7 +36,7 @@ def read_correlation(correlation: Any, segments: pd.Index) -> Floats:
 def _read_table(table: pd.DataFrame, segments: pd.Index) -> Floats:
     rows = _positions(table.index, segments, "row")
     columns = _positions(table.columns, segments, "column")
-    matrix = table.iloc[rows, columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    matrix: Floats = table.iloc[rows, columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     faults = {
         "is not a number from -1 to 1. Give every pair, with 0.25 for 25%": ~(
             abs(matrix) <= 1 + _TOLERANCE

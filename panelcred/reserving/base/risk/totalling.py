@@ -55,7 +55,7 @@ def add_up(
             facts["Correlation"] += ", as a Gaussian copula of the draws"
         mean, se = _with_total(mean, se, matrix)
     else:
-        skewness = np.zeros(len(se) + 1)
+        skewness: Floats = np.zeros(len(se) + 1)
         if distribution == "skewed":
             skewness = _skewness(parts, kept, segments, matrix, notes)
         mean, se = _with_total(mean, se, matrix)

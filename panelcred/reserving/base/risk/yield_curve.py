@@ -117,7 +117,7 @@ def discount_factors(discount: Discount, years: Floats, paid_in_year: ArrayLike)
     A list has a rate for each whole year, so it needs the year, from 0, that each payment is in.
     """
     if isinstance(discount, YieldCurve):
-        return discount.at(years)["discount_factor"].to_numpy(float, copy=True)
+        return np.array(discount.at(years)["discount_factor"], dtype=float)
     rates = _listed_rates(discount)
     return np.asarray((1 + rates[np.minimum(paid_in_year, len(rates) - 1)]) ** -years)
 
