@@ -108,6 +108,9 @@ class GLMReserveResult(ReserveResult):
         return at
 
     def _window_errors(self, shares: Floats) -> Column:
+        return self._errors_of(shares, are_weights=False)
+
+    def _errors_of(self, shares: Floats, *, are_weights: bool) -> Column:
         found, power = self._estimates, self._estimator._power
         design, cells = self._estimator._prepare(self.triangle)
         variances = np.full((len(shares), shares.shape[1] + 1), np.nan)
@@ -115,7 +118,7 @@ class GLMReserveResult(ReserveResult):
             part = Segment(cells, design, power, int(at))
             wanted = shares[at, :, :-1] * part.wanted
             variances[at] = window_variances(
-                design.matrix, found.means[at], part.fitted, wanted, power
+                design.matrix, found.means[at], part.fitted, wanted, power, are_weights
             )
         errors = np.sqrt(times(variances, found.dispersion[:, None]))
         return Column(errors[:, :-1], errors[:, -1])
@@ -126,13 +129,8 @@ class GLMReserveResult(ReserveResult):
         return MULTIPLIES if design.free_origins.all() else ADDS
 
     def _weighted_errors(self, weights: Floats) -> Floats:
-        design, cells = self._estimator._prepare(self.triangle)
-        found, power = self._estimates, self._estimator._power
-        weights = np.broadcast_to(weights[..., :-1], found.means.shape)
-        variances = np.full(len(weights), np.nan)
-        for at in np.flatnonzero(~self._projection.failed):
-            variances[at] = Segment(cells, design, power, int(at)).variance_of(weights[at], found)
-        return np.sqrt(variances)
+        weights = np.broadcast_to(weights, self._projection.cumulative.shape)
+        return self._errors_of(weights, are_weights=True).total
 
     def _period_errors(self) -> Floats:
         variances = self._estimates.process + self._estimates.parameter

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by, triangular_factor
+from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by
 from panelcred.glm.families import Family
 from panelcred.glm.fitting import fit
 from panelcred.glm.matrices import COLLINEAR, compact, cross_products
@@ -207,21 +207,6 @@ class Segment:
         found.errors[at] = np.where(solved.kept, errors, np.nan)
         found.estimated[at], found.dispersion[at] = solved.kept, dispersion
         found.solvers[at] = solved.solver
-
-    def variance_of(self, weights: Floats, found: Estimates) -> float:
-        """Return the prediction variance of Σ weight × future increment, once the fit is found."""
-        means, kept = found.means[self.at], found.estimated[self.at]
-        weights, wanted = weights[self.wanted], means[self.wanted]
-        if not wanted.any():
-            return 0.0
-        X = self.design.matrix[self.fitted][:, kept] * means[self.fitted, None] ** (
-            1 - self.power / 2
-        )
-        gradient = (weights * wanted) @ self.design.matrix[self.wanted][:, kept]
-        spread = np.linalg.solve(triangular_factor(X).T, gradient)
-        return float(
-            found.dispersion[self.at] * (weights**2 @ wanted**self.power + spread @ spread)
-        )
 
     def _solve(self, problem: Problem) -> Solution:
         if not (self.y > 0).any():
