@@ -251,6 +251,11 @@ def _fit(
             kind=error.kind,
             setting=error.setting,
         ) from error
+    if workings(fit).projection.is_earned_part:
+        raise PanelcredError(
+            f"As at {cut.valuation}, {show(name)} leaves out claims yet to occur, which the later "
+            "payments include. Test it without EarnedPart."
+        )
     if known is not cut and not np.allclose(
         fit.triangle.arrays.latest, cut.arrays.latest, rtol=1e-9, atol=0, equal_nan=True
     ):

@@ -19,6 +19,8 @@ from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Ratios, Triangle
 from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
 
+EARNED_PART = "earned_part"  # the kind of remark on an origin without its claims yet to occur
+
 
 def as_triangle(data: object, what: str = "The data") -> Triangle:
     """Accept a triangle, or say how to make one."""
@@ -130,6 +132,11 @@ class Projection:
             self.triangle.arrays.future_and_tail, np.diff(self.cumulative, prepend=0.0), 0.0
         )
 
+    @property
+    def is_earned_part(self) -> bool:
+        """Whether it leaves out the claims that are yet to occur in an unfinished origin."""
+        return any(remark.kind == EARNED_PART for remark in self.remarks)
+
     def all_columns(self) -> dict[str, Column]:
         """Give ``latest``, ``ultimate``, ``reserve`` and ``se``, then the method's own columns."""
         latest = self.latest
@@ -195,7 +202,11 @@ def project(
             "no reserve",
         ),
     ]
-    found = [remark for remark in (*found, *data_remarks(triangle)) if remark.marks.any()]
+    is_earned = any(remark.kind == EARNED_PART and remark.marks.any() for remark in found)
+    on_data = [
+        r for r in data_remarks(triangle) if not (is_earned and r.kind == "unfinished_origin")
+    ]
+    found = [remark for remark in (*found, *on_data) if remark.marks.any()]
     # A segment keeps only the first reason for having no reserve; the rest follow from it.
     failed, kept = np.zeros(len(cumulative), dtype=bool), []
     for remark in (remark for remark in found if remark.level == "no reserve"):

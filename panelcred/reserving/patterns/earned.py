@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.reserving.base.emergence.outlook import Outlook, elapsed, value_at
 from panelcred.reserving.base.method import ReserveEstimator, check_method, inner_remarks
 from panelcred.reserving.base.projection import (
+    EARNED_PART,
     Column,
     project,
     summed,
@@ -150,11 +151,10 @@ class EarnedPart(ReserveEstimator):
             ),
             Remark(
                 "The ultimate of {} is only for the claims that have occurred, taking them to "
-                "occur evenly. Its later payments will include the others, so test it against "
-                "them without EarnedPart.",
+                "occur evenly. Its later payments will include the others.",
                 unfinished(triangle),
                 "origin",
-                kind="earned_part",
+                kind=EARNED_PART,
             ),
             Remark(
                 "The method's standard errors are for whole origins, and are left out. See .whole.",
@@ -166,14 +166,13 @@ class EarnedPart(ReserveEstimator):
             facts["Exposure of the unfinished origin"] = _EXPOSURES[self.exposure]
         title = f"{inner.title}, earned part"
         found = project(triangle, title, facts, cumulative, columns, remarks, inner.payout)
-        kept = tuple(remark for remark in found.remarks if remark.kind != "unfinished_origin")
-        return EarnedPartResult(replace(found, remarks=kept), whole)
+        return EarnedPartResult(found, whole)
 
     def _check_fit(self, whole: ReserveResult) -> None:
-        kinds = {remark.kind for remark in workings(whole).projection.remarks}
-        if "earned_part" in kinds:
+        inner = workings(whole).projection
+        if inner.is_earned_part:
             raise PanelcredError("The method already gives the earned part. Use EarnedPart once.")
-        if self.exposure is None and _WHOLE_EXPOSURE in kinds:
+        if self.exposure is None and any(r.kind == _WHOLE_EXPOSURE for r in inner.remarks):
             raise PanelcredError(
                 "The last origin has not ended, so say what its exposure is: give EarnedPart "
                 "exposure='to_date' for premium earned by the valuation, or exposure='whole' for "

@@ -8,7 +8,7 @@ import numpy as np
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, show
 from panelcred.reserving.base.method import inner_remarks
-from panelcred.reserving.base.projection import unfinished
+from panelcred.reserving.base.projection import EARNED_PART, unfinished
 from panelcred.reserving.base.remarks import Level, Remark, by_segment
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.sense.checks import FINDINGS
@@ -17,7 +17,6 @@ from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
 
 METHOD_NOTE = "method_note"
-_EARNED = "earned_part"
 _MOST_METHOD_NOTES = 4
 _MATERIAL = 0.02  # of the segment's reserves, without their signs
 _WIDE_GAP, _WIDE_GAP_OF_ULTIMATE = 1 / 3, 0.05  # of the larger reserve, and of its ultimate
@@ -107,8 +106,7 @@ def on_earned_part(choice: Choice, paid: Triangle, has_errors: bool) -> Remark |
     names: dict[bool, list[str]] = {True: [], False: []}
     for name, weights in zip(choice.names, choice.weights, strict=True):
         if name in choice.fits and weights[marks].any():
-            kinds = {remark.kind for remark in workings(choice.fits[name]).projection.remarks}
-            names[_EARNED in kinds].append(name)
+            names[workings(choice.fits[name]).projection.is_earned_part].append(name)
     if not names[True]:
         return None
     if names[False]:
@@ -124,7 +122,7 @@ def on_earned_part(choice: Choice, paid: Triangle, has_errors: bool) -> Remark |
     )
     if has_errors:
         text += " The errors are for the whole period."
-    return Remark(text, marks, "origin", kind=_EARNED)
+    return Remark(text, marks, "origin", kind=EARNED_PART)
 
 
 def on_data(choice: Choice, paid: Triangle, incurred: Triangle | None) -> list[Remark]:

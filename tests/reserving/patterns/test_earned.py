@@ -73,6 +73,12 @@ def test_a_pattern_that_runs_ahead_of_the_claims_is_queried():
     assert fit.notes["note"].str.contains("more of origin 2023 is developed").any()
 
 
+def test_a_backtest_does_not_set_the_earned_part_against_all_later_payments():
+    method = pc.EarnedPart(pc.ChainLadder())
+    with pytest.raises(pc.PanelcredError, match="without EarnedPart"):
+        pc.backtest({"earned": method}, JUNE, as_at="2022-06-30")
+
+
 def test_at_a_year_end_it_is_the_method_itself():
     fit = pc.EarnedPart(pc.Mack()).fit(triangle())
     pd.testing.assert_frame_equal(fit.to_frame(), pc.Mack().fit(triangle()).to_frame())
