@@ -41,7 +41,7 @@ class DeVylderResult(ReserveResult):
         return self._axes.by_origin({"level": levels})["level"]
 
     @property
-    def pattern(self) -> pd.DataFrame:  # type: ignore[override]
+    def pattern(self) -> pd.DataFrame:
         """Each development period's ``share`` of the level, and their running sum ``developed``."""
         shares = divide(self._shares, np.nansum(self._shares, axis=1, keepdims=True))
         columns = {"share": shares, "developed": shares.cumsum(axis=1)}

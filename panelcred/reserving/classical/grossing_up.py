@@ -46,7 +46,7 @@ class GrossingUpResult(ReserveResult):
     _used: Bools
 
     @property
-    def pattern(self) -> pd.DataFrame:  # type: ignore[override]
+    def pattern(self) -> pd.DataFrame:
         """Each age's share ``developed``, and the number of ``origins`` in that mean."""
         columns = {"developed": self._shares[:, :-1], "origins": self._used.sum(axis=1)}
         return self._axes.along(self._axes.grid.devs, columns)

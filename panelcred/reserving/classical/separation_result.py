@@ -79,7 +79,7 @@ class SeparationResult(ReserveResult):
         return self._axes.along(self._periods, columns)
 
     @property
-    def pattern(self) -> pd.DataFrame:  # type: ignore[override]
+    def pattern(self) -> pd.DataFrame:
         """Each age's ``share`` at constant prices, and their running sum ``developed``."""
         columns = {"share": self._shares, "developed": self._shares.cumsum(axis=1)}
         return self._axes.along(self._axes.grid.devs, columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -195,7 +195,7 @@ def _earned_path(
     grid, latest, at = arrays.grid, arrays.latest[:, -1:], arrays.latest_at[:, -1:]
     path = inner.projection.cumulative[:, -1]
     developed = np.take_along_axis(np.broadcast_to(inner.developed()[:, -1], path.shape), at, 1)
-    reserve = path[:, -1:] - latest
+    reserve: Floats = path[:, -1:] - latest
     if scales_ultimate:
         reserve = earned * path[:, -1:] - latest
     else:

@@ -88,7 +88,8 @@ class _Lags:
         height = divide(mean - start, rise, 0.0)
         is_sloped = (height > 1e-9) & (height < 1 - 1e-9)  # at a peak or a trough it is level
         sloped = start * x + rise * _rising_area(x, np.where(is_sloped, height, 0.5))
-        return self.areas[:, piece] + self.widths[piece] * np.where(is_sloped, sloped, mean * x)
+        within = np.where(is_sloped, sloped, mean * x)
+        return np.asarray(self.areas[:, piece] + self.widths[piece] * within)
 
 
 def _rising_area(x: Floats, mean: Floats) -> Floats:

@@ -59,7 +59,7 @@ def on_methods(choice: Choice, paid: Triangle) -> list[Remark]:
             if remark.level == "no reserve":
                 lead = f"{method} has weight but no ultimate; mend it, or give it no weight. "
                 remarks.append(quoted(remark, inner.axes, lead, counts, "no reserve"))
-            elif remark.level == "note" and remark.kind != _EARNED:
+            elif remark.level == "note" and remark.kind != EARNED_PART:
                 remarks.append(quoted(remark, inner.axes, f"{method}: ", counts, "note"))
         remarks += [
             Remark(
