@@ -30,6 +30,7 @@ from panelcred.reserving.bootstrap.tally import (
     quantile_errors,
     summing_matrix,
     tail_means,
+    window_variances,
 )
 from panelcred.reserving.chain_ladder.development import shares_developed
 
@@ -319,6 +320,16 @@ class BootstrapResult(ReserveResult):
 
     def _period_errors(self) -> Floats:
         return np.sqrt(np.where(self._has_moments[:, None], self._tally.period_variance, np.nan))
+
+    def _window_errors(self, shares: Floats) -> Column:
+        errors = np.zeros((len(shares), shares.shape[1] + 1))
+        drawn = [segment for segment in self._tally.fingerprints if self._has_moments[segment]]
+        bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
+        with bar, np.errstate(over="ignore", invalid="ignore"):
+            for segment in drawn:
+                sampler = Sampler(self._model, segment, self._tally.plan)
+                errors[segment] = np.sqrt(window_variances(sampler, shares[segment], bar.advance))
+        return Column(errors[:, :-1], errors[:, -1])
 
     def _response(self) -> Response:
         return MULTIPLIES

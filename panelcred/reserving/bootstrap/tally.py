@@ -161,6 +161,20 @@ def period_shares(model: ODPModel, segment: int, sampler: Sampler) -> Any:
     return sparse.csc_array((shares, (periods - 1, cells)), shape)
 
 
+def window_variances(sampler: Sampler, shares: Floats, advance: Callable[[int], None]) -> Floats:
+    """Draw again, for the variance of the first share of each cell: by origin, then in total."""
+    parts, moments = shares[sampler.origins, sampler.devs], Moments()
+    to_origins, sizes, done = summing_matrix(sampler.origins, len(shares)), np.zeros(len(parts)), 0
+    for chunk in sampler.chunks():
+        moments.add(_with_total(to_origins @ (parts[:, None] * chunk.payments)))
+        sizes += abs(chunk.expected).sum(axis=1)
+        done += chunk.payments.shape[1]
+        advance(chunk.payments.shape[1])
+    # A share s of a cell has the noise s, where s times a whole draw has only s².
+    timing = _with_total(to_origins @ (parts * (1 - parts) * sizes)) / done
+    return moments.variance + sampler.dispersion * timing
+
+
 def _with_total(by_origin: Floats) -> Floats:
     return np.concatenate([by_origin, by_origin.sum(axis=0, keepdims=True)])
 

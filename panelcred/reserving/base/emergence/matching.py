@@ -55,8 +55,8 @@ def match_segments(ours: Axes, theirs: Axes, names: tuple[str, str]) -> Ints:
     ):
         if extra:
             raise PanelcredError(
-                f"{owner} has segments that {other} lacks: {show_some(extra, 3)}. Give both the "
-                "same segments, with select(...)."
+                f"{owner[0].upper()}{owner[1:]} has segments that {other} lacks: "
+                f"{show_some(extra, 3)}. Give both the same segments, with select(...)."
             )
     return np.array([positions[label] for label in ours.segments])
 
@@ -99,7 +99,7 @@ class Match:
                 f"The {lone} data is a lone triangle, but the {book} is a book. Take one segment "
                 "of the book, or its sum()."
             )
-        segments = match_segments(ours, theirs, ("One valuation", "the other"))
+        segments = match_segments(ours, theirs, ("the earlier valuation", "the later valuation"))
         if (shift := origin_shift(ours, theirs)) is None or not (
             -later.shape[1] < shift < earlier.shape[1]
         ):
