@@ -29,6 +29,7 @@ from panelcred.reserving.base.risk.yield_curve import Discount
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.reserving.patterns.fits import fitted_shares
 from panelcred.reserving.patterns.pattern import Pattern
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Triangle
@@ -374,10 +375,14 @@ class ReserveResult(Result):
         """Say how an ultimate answers a surprise. By default the projected increments stand."""
         return ADDS
 
+    def _curve(self) -> Shares:
+        """Give each segment's shares between the ages: those of any Pattern that it was given."""
+        return fitted_shares(self._projection, self._developed())
+
     def _outlook(self) -> Outlook:
         """Give what the fit expects of later ages, and how it answers a surprise there."""
         response, errors = self._response(), self._window_errors
-        return single_outlook(self._projection, self._developed(), response, errors)
+        return single_outlook(self._projection, self._developed(), self._curve(), response, errors)
 
     def _developed(self) -> Floats:
         """Give the share of its ultimate that an origin has reached at each age, then 1.
@@ -437,4 +442,5 @@ def workings(fit: ReserveResult) -> Workings:
         fit._drawn_together(),
         outlook=fit._outlook,
         response=fit._response,
+        curve=fit._curve,
     )

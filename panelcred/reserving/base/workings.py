@@ -8,6 +8,7 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats
 from panelcred.reserving.base.emergence.outlook import Outlook, Response
 from panelcred.reserving.base.projection import Projection
+from panelcred.reserving.patterns.shares import Shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ class Workings:
         Whether the segments' draws depend on each other, so that a draw's sum is the book's total.
     outlook, response
         What the fit expects of later ages, and how an ultimate answers a surprise there.
+    curve
+        Each segment's shares between the ages, from the Pattern that it was given, if any.
     """
 
     projection: Projection
@@ -93,3 +96,4 @@ class Workings:
     drawn_together: bool
     outlook: Callable[[], Outlook]
     response: Callable[[], Response]
+    curve: Callable[[], Shares]

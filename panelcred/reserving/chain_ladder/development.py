@@ -25,6 +25,8 @@ from panelcred.reserving.chain_ladder.selection import (
     segment_groups,
 )
 from panelcred.reserving.chain_ladder.tails import Tail, find_tail
+from panelcred.reserving.patterns.pattern import Pattern, shares_of
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle
 
 
@@ -45,6 +47,8 @@ class Development:
     averaging, averages : optional
         How the link ratios were averaged, and what that gave before any factor was replaced. Both
         are None if the factors are not averages of a segment's own ratios.
+    curve : Shares, optional
+        The Pattern that gave all the factors, by segment.
     """
 
     links: Links
@@ -55,6 +59,7 @@ class Development:
     tail: Tail | None = None
     averaging: Averaging | None = None
     averages: Averages | None = None
+    curve: Shares | None = None
 
     @property
     def steps(self) -> Ints:
@@ -179,6 +184,8 @@ def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
     remarks = found.remarks
     if (is_lost := np.isnan(averages.factors) & (averaging.names == "geometric")).any():
         remarks = (_no_geometric(triangle, found, is_lost), *remarks)
+    if isinstance(given := selection.factors, Pattern):
+        found = replace(found, curve=shares_of(given).for_segments(triangle.arrays.axes.segments))
     return replace(found, remarks=remarks, averaging=averaging, averages=averages)
 
 

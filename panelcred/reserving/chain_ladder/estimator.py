@@ -25,6 +25,7 @@ from panelcred.reserving.chain_ladder.development import (
 )
 from panelcred.reserving.chain_ladder.picks import TAIL_MARK
 from panelcred.reserving.chain_ladder.selection import Selection
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle
 
 
@@ -101,6 +102,9 @@ class ChainLadderResult(ReserveResult):
             "developed": divide(1, development.to_ultimate),
             "ratios": ratios,
         }
+
+    def _curve(self) -> Shares:
+        return self._development.curve or super()._curve()
 
     def _response(self) -> Response:
         return MULTIPLIES

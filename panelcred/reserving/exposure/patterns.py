@@ -24,6 +24,7 @@ from panelcred.reserving.patterns.applying import apply_pattern
 from panelcred.reserving.patterns.figures import check_cumulative
 from panelcred.reserving.patterns.fits import doubts
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle, with_arrays
 
 
@@ -41,6 +42,8 @@ class TrianglePattern:
         Why a segment's tail curve gives no shares.
     fit : ReserveResult, optional
         The fit that it is read from, if that has the same segments.
+    curve : Shares, optional
+        Its shares between the ages, by segment.
     """
 
     shares: Floats
@@ -49,6 +52,7 @@ class TrianglePattern:
     payout: Payout | None = None
     refusals: list[Remark] = field(default_factory=list)
     fit: ReserveResult | None = None
+    curve: Shares | None = None
 
     def at_latest(self, triangle: Triangle) -> Floats:
         """Return the share that each origin has reached."""
@@ -103,14 +107,17 @@ def _of_fit(fit: ReserveResult) -> TrianglePattern:
     notes = [r for r in remarks if r.level == "note"]
     refusals = [r for r in projection.remarks if r.kind == TAIL_REFUSED and r.level != "note"]
     shares = workings(fit).developed()
-    return TrianglePattern(shares, facts, notes, projection.payout, refusals, fit)
+    return TrianglePattern(
+        shares, facts, notes, projection.payout, refusals, fit, workings(fit).curve()
+    )
 
 
 def _laid_on(pattern: Pattern, triangle: Triangle, facts: Mapping[str, str]) -> TrianglePattern:
     shares, payout, remarks = apply_pattern(pattern, triangle.arrays.axes)
     notes = [remark for remark in remarks if remark.level == "note"]
     refusals = [remark for remark in remarks if remark.level != "note"]
-    return TrianglePattern(shares[:, None], facts, notes, payout, refusals)
+    curve = shares_of(pattern).for_segments(triangle.arrays.axes.segments)
+    return TrianglePattern(shares[:, None], facts, notes, payout, refusals, curve=curve)
 
 
 def _lent(fit: ReserveResult, triangle: Triangle, source: str) -> TrianglePattern:

@@ -15,6 +15,7 @@ from panelcred.reserving.base.projection import (
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.exposure.patterns import TrianglePattern
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle
 
 
@@ -30,6 +31,9 @@ class ExposureResult(ReserveResult):
     _pattern: TrianglePattern
     _expected: Floats
     _answer: Response
+
+    def _curve(self) -> Shares:
+        return self._pattern.curve or super()._curve()
 
     def _response(self) -> Response:
         return self._answer

@@ -93,10 +93,12 @@ class MackModel:
     def of_first_shares(self, shares: Floats, prices: Floats | float = 1.0) -> Column:
         """Return the whole variance of what emerges in the first share of each cell.
 
-        Part of a step has that part of its process variance, where a multiple of it would have the
-        square. The tail's shares are certain, as in `of_sum`.
+        If amounts vary alike all through a step of factor f, the part that grows by g has the
+        share g (g - 1) / (f (f - 1)) of its process variance. That is more than the square which
+        `of_sum` gives it. The tail's shares are certain, as they are there.
         """
         parts = (shares * (1 - shares) * prices**2)[..., 1:-1]
+        parts = parts / np.fmax(self.factors[:, None, :-1], 1)
         noise = times(times(parts, self._step_variances[..., :-1]), self.sigma2[:, None, :-1])
         extra = noise.sum(axis=2), noise.sum(axis=(1, 2))
         return Column(*map(np.add, extra, map(np.add, *self.of_sum_by_origin(shares * prices))))

@@ -55,6 +55,7 @@ def roll_forward(earlier: ReserveResult, later: ReserveResult) -> RollForward:
     own = matches[OWN]
     _check_paid(before, after)
     moves, remarks = _moves(outlook, matches, before.failed)
+    remarks.append(own.exposure_remark())
     for basis, match in matches.items():
         remarks += match.remarks(basis if outlook.is_named else "")
 

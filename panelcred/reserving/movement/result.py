@@ -79,7 +79,9 @@ class RollForward(Result):
                 sums = report.sum_segments(totals)
                 tables[f"{caption}, summed over the segments with a whole bridge"] = sums
             tables[f"{caption} by segment"] = totals
-        return Summary("Roll-forward", self._facts, tables, notes, alike=[*self._reserves])
+        return Summary(
+            "Roll-forward", self._facts, tables, notes, alike=[*self._reserves, *self._ultimates]
+        )
 
     def plot(self, kind: str = "reserves", *, segment: Hashable = None) -> Figure:
         """Draw a waterfall of the ``"reserves"`` or the ``"ultimates"``.

@@ -23,6 +23,7 @@ from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.exposure.estimator import ExpectedLossRatio
 from panelcred.reserving.patterns.pattern import shares_of
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle, with_arrays
 
 _EXPOSURES = {"whole": "for the whole period", "to_date": "earned to date"}
@@ -46,6 +47,9 @@ class EarnedPartResult(ReserveResult):
     def _developed(self) -> Floats:
         return workings(self._whole).developed()
 
+    def _curve(self) -> Shares:
+        return workings(self._whole).curve()
+
     def _outlook(self) -> Outlook:
         # Later data holds the claims that were yet to occur, so it is set against the whole fit.
         inner = workings(self._whole)
@@ -54,7 +58,7 @@ class EarnedPartResult(ReserveResult):
 
         def leverage(ages: Ints) -> Floats:
             earned, whole = ages / self._axes.grid.origin_months, driver.leverage(ages)
-            reached = value_at(developed, elapsed(inner.projection, developed, ages))
+            reached = value_at(developed, elapsed(inner.projection, inner.curve(), ages))
             kept = np.where(earned < 1, divide(earned - reached, 1 - reached), 1.0)
             return np.where(whole == 0, 0.0, 1 + times(whole - 1, kept))
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.core.errors import show
-from panelcred.reserving.base.emergence.outlook import IGNORES, OWN, Driver, Forecast, Outlook
+from panelcred.reserving.base.emergence.outlook import (
+    IGNORES,
+    OWN,
+    Driver,
+    Forecast,
+    Outlook,
+    read_curve,
+)
 from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.patterns.shares import Shares
@@ -40,7 +47,9 @@ def review_outlook(
         drivers.append(Driver("an override", IGNORES.rule, OWN, marks, paid.expected, unmoved))
     left_out = Outlook({OWN: paid}, drivers).yet_to_occur
     if np.nan_to_num(left_out).any():
-        paid = replace(paid, expected=partial(_with_new_claims, paid, pattern, left_out))
+        paid = replace(
+            paid, expected=partial(_with_new_claims, paid, pattern, choice, outlooks, left_out)
+        )
     forecasts = {OWN: paid}
     if "incurred" in claims:
         expected = partial(_expected_incurred, paid, claims, choice, outlooks, left_out)
@@ -55,17 +64,28 @@ def review_outlook(
     return Outlook(forecasts, drivers, is_named=True)
 
 
-def _with_new_claims(paid: Forecast, pattern: Shares, left_out: Floats, ages: Ints) -> Floats:
-    """Add what is paid on the last origin's claims that occur after the valuation."""
-    grid, expected = paid.triangle.arrays.grid, paid.expected(ages)
-    months = int(grid.valuation - grid.starts[-1])
-    distinct, at = np.unique(ages[:, -1], return_inverse=True)
-    # The earned part is an origin of its own, as long as the months that had passed.
-    earned = months / grid.origin_months
-    shares = (pattern.at(distinct) - earned * pattern.at(distinct, months)) / (1 - earned)
-    is_later = ages[:, -1] > months
-    expected[:, -1] += times(is_later * left_out[:, -1], shares[np.arange(len(ages)), at])
-    return expected
+def _with_new_claims(
+    paid: Forecast,
+    pattern: Shares,
+    choice: Choice,
+    outlooks: dict[str, Outlook],
+    left_out: Floats,
+    ages: Ints,
+) -> Floats:
+    """Expect of an unfinished origin its whole period's payments, as later data will have them."""
+    arrays = paid.triangle.arrays
+    timed, rest = np.zeros(ages.shape), choice.selected + left_out - arrays.latest
+    for name, weights, ultimates in zip(
+        choice.names, choice.used_weights, choice.ultimates, strict=True
+    ):
+        if name in outlooks and OWN in (own := outlooks[name]).forecasts:
+            timed += times(weights, own.forecasts[OWN].expected(ages))
+            rest -= times(weights, ultimates + own.yet_to_occur - arrays.latest)
+    start, now = read_curve(
+        pattern, arrays.grid, np.stack([arrays.grid.ages[arrays.latest_at], ages])
+    )
+    whole = timed + times(rest, divide(now - start, 1 - start))
+    return np.where(left_out != 0, whole, paid.expected(ages))
 
 
 def _no_errors(ages: Ints) -> Column | None:

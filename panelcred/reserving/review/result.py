@@ -19,6 +19,7 @@ from panelcred.reserving.base.projection import summed
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.patterns.fits import fitted_shares
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
+from panelcred.reserving.patterns.shares import Shares
 from panelcred.reserving.review import plots
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.outlook import review_outlook
@@ -158,11 +159,16 @@ class ReviewResult(ReserveResult):
     def _developed(self) -> Floats:
         return self._pattern_shares
 
+    def _curve(self) -> Shares:
+        ours = self._pattern_shares
+        for inner in map(workings, self._choice.fits.values()):
+            if np.array_equal(inner.developed(), ours, equal_nan=True):
+                return inner.curve()
+        return shares_of(self.to_pattern())
+
     def _outlook(self) -> Outlook:
         paid = super()._outlook().forecasts[OWN]
-        return review_outlook(
-            paid, shares_of(self.to_pattern()), self._claims, self._choice, self._errors
-        )
+        return review_outlook(paid, self._curve(), self._claims, self._choice, self._errors)
 
     def _matched_quantiles(self, levels: Floats, distribution: str) -> Floats:
         if self._errors is None:

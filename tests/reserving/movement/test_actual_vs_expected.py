@@ -43,12 +43,16 @@ def test_macks_errors_are_those_of_one_step(taylor_ashe):
     assert "se of origin 2001 is zero" in notes(found)
 
 
-def test_part_of_a_step_has_that_part_of_its_process_variance(taylor_ashe):
+def test_part_of_a_step_has_the_variance_of_a_branching_process(taylor_ashe):
     fit = pc.Mack().fit(taylor_ashe)
     row = fit.actual_vs_expected(carried(taylor_ashe, np.ones(10), 3)).to_frame().loc[2010]
     step, latest = fit.factors.iloc[0], 344_014
     part = row["expected"] / (latest * (step["factor"] - 1))
-    variance = part * step["sigma"] ** 2 * latest + (part * step["factor_se"] * latest) ** 2
+    growth = 1 + row["expected"] / latest
+    variance = (
+        part * growth / step["factor"] * step["sigma"] ** 2 * latest
+        + (part * step["factor_se"] * latest) ** 2
+    )
     assert row["se"] == pytest.approx(np.sqrt(variance))
 
 
@@ -109,14 +113,14 @@ def test_a_failed_segment_gets_its_reason_and_the_others_go_on(tmp_path):
     fit = pc.Mack().fit(book(a=SMALL, b=NO_FACTOR))
     found = pickle.loads(pickle.dumps(fit.actual_vs_expected(book(b=NEXT, a=NEXT))))
     alone = pc.Mack().fit(triangle()).actual_vs_expected(triangle(NEXT))
-    assert_allclose(found.to_frame().loc["a"], alone.to_frame())
+    assert_allclose(found.to_frame().loc["a"].drop(columns="restated"), alone.to_frame())
     assert found.totals.loc["b", ["expected", "z"]].isna().all()
     assert found.notes.loc["b", "level"].iloc[0] == "no reserve"
     assert [bar.get_width() for bar in found.plot().axes[0].patches][-1] == pytest.approx(17.2)
     with pytest.raises(pc.PanelcredError, match=r"no difference to draw.*undefined"):
         found.plot("amounts", segment="b")
     found.to_excel(tmp_path / "next.xlsx")
-    assert "Notes by segment" in pd.ExcelFile(tmp_path / "next.xlsx").sheet_names
+    assert "Notes by segment" in pd.read_excel(tmp_path / "next.xlsx", None, engine="openpyxl")
 
 
 @pytest.mark.parametrize(

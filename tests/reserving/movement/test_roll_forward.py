@@ -60,6 +60,18 @@ def test_a_refit_under_the_same_assumptions_is_all_experience(name, months):
     assert found.to_frame()["experience"].any() == (name != "bf")
 
 
+@pytest.mark.parametrize("name", ["ladder", "bf"])
+@pytest.mark.parametrize("as_review", [False, True])
+def test_one_pattern_from_march_to_june_is_no_changed_assumption(name, as_review):
+    sets = [
+        pc.TriangleSet(paid=carried(triangle(exposure=[300] * 4), [9 * n] * 4, 3 * n))
+        for n in (1, 2)
+    ]
+    review = pc.Review({name: ("paid", HELD[name])})
+    fits = [review.fit(one) if as_review else HELD[name].fit(one["paid"]) for one in sets]
+    assert_allclose(pc.roll_forward(*fits).to_frame()["changed_assumptions"], 0, atol=1e-9)
+
+
 def test_benktander_answers_a_surprise_as_a_refit_does():
     earlier, method = (
         triangle(exposure=[300] * 4),
@@ -82,7 +94,7 @@ def test_the_london_chain_carries_a_surprise_by_its_slopes():
 def test_inflation_carries_a_surprise_at_later_prices():
     method = pc.InflationAdjusted(HELD["ladder"], past_inflation=0.1, future_inflation=0.1)
     found = bridge(method=method)
-    assert_allclose(found.to_frame()["changed_assumptions"], 0, atol=0.01)
+    assert_allclose(found.to_frame()["changed_assumptions"].loc[2021:], 0, atol=1e-9)
 
 
 def test_new_selections_are_changed_assumptions():
@@ -154,6 +166,13 @@ def test_restated_history_has_a_part_of_its_own():
     assert "restates the history at origin 2023" in notes(found)
 
 
+def test_a_changed_exposure_is_a_changed_assumption_with_a_note():
+    later = triangle(NEXT, exposure=[300, 300, 300, 350, 300])
+    found = bridge(triangle(exposure=[300] * 4), later, HELD["bf"])
+    assert_allclose(found.to_frame()["changed_assumptions"], [0, 0, 0, 50 * 0.8 * 0.4, 0])
+    assert "exposure of origin 2023 has changed" in notes(found)
+
+
 def test_origins_that_vanish_or_appear_are_shown():
     method = HELD["ladder"]
     dropped = bridge(later=triangle(NEXT[1:], first_origin=2021), method=method)
@@ -181,10 +200,12 @@ def test_claims_that_occur_in_an_unfinished_origin_are_new(name, as_review):
         if months == 3:
             whole = HELD[name].fit(data)
     found = pc.roll_forward(*fits).to_frame().loc[2024]
-    assert found["new_origins"] == pytest.approx(whole.to_frame().loc[2024, "ultimate"] / 4)
+    assert found["new_origins"] == pytest.approx(
+        whole.fit_check()["fitted"][2024].item() / PATTERN.at([3]).item() / 4
+    )
     expected = whole.actual_vs_expected(data).predict()[2024]
-    assert found["expected_payments"] == pytest.approx(-expected, rel=0.05)
-    assert abs(found["changed_assumptions"]) < (0.02 * found["closing"] if as_review else 1e-9)
+    assert found["expected_payments"] == pytest.approx(-expected)
+    assert found["changed_assumptions"] == pytest.approx(0, abs=1e-9)
 
 
 def test_incurred_fits_over_paid_show_the_actual_payments():
@@ -212,7 +233,7 @@ def test_a_failed_segment_gets_its_reason_and_the_others_go_on(tmp_path):
     with pytest.raises(pc.PanelcredError, match=r"no whole bridge.*earlier fit"):
         found.plot(segment="b")
     found.to_excel(tmp_path / "bridge.xlsx")
-    assert "Ultimates by origin" in pd.ExcelFile(tmp_path / "bridge.xlsx").sheet_names
+    assert "Ultimates by origin" in pd.read_excel(tmp_path / "bridge.xlsx", None, engine="openpyxl")
 
 
 def test_fits_that_cannot_be_bridged_are_refused():

@@ -161,6 +161,16 @@ class Match:
         start, end = (one.arrays.grid.describe()["Valuation"] for one in (self.earlier, self.later))
         return {"From": start, "To": f"{end}, {count(self._months, 'month')} later"}
 
+    def exposure_remark(self) -> Remark:
+        """Remark on the origins whose exposure the later data changes."""
+        ours, theirs, marks = self.earlier.arrays.exposure, self.later.arrays.exposure, self.stays
+        return Remark(
+            "The exposure of {} has changed. What that moves counts as a changed assumption.",
+            marks & (ours is not None and theirs is not None and _differ(ours, self.take(theirs))),
+            "origin",
+            kind="restated",
+        )
+
     def interpolation_remark(self) -> Remark:
         """Remark on later ages that fall between the earlier triangle's."""
         grid = self.earlier.arrays.grid

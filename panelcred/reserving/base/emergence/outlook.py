@@ -12,7 +12,8 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.reserving.base.projection import Column, Projection
-from panelcred.reserving.patterns.fits import fitted_shares
+from panelcred.reserving.patterns.shares import Shares
+from panelcred.triangle.grid import Grid
 from panelcred.triangle.triangle import Triangle
 
 OWN = "paid"  # the name of the forecast of a fit's own triangle, whatever that holds
@@ -114,19 +115,20 @@ class Outlook:
 def single_outlook(
     projection: Projection,
     developed: Floats,
+    curve: Shares,
     response: Response,
     errors: Callable[[Floats], Column | None],
 ) -> Outlook:
     """Give the outlook of one method on one triangle. `errors` is given each cell's share."""
 
     def window(ages: Ints) -> Floats:
-        return elapsed(projection, developed, ages) * projection.triangle.arrays.future_and_tail
+        return elapsed(projection, curve, ages) * projection.triangle.arrays.future_and_tail
 
     def expected(ages: Ints) -> Floats:
         return np.asarray(times(window(ages), projection.future_increments).sum(axis=2))
 
     def leverage(ages: Ints) -> Floats:
-        parts = elapsed(projection, developed, ages)
+        parts = elapsed(projection, curve, ages)
         if response.slopes is not None:
             return value_at(response.slopes, parts)
         return response.at(value_at(developed, parts))
@@ -148,9 +150,9 @@ def value_at(values: Floats, parts: Floats) -> Floats:
     return np.asarray(times(-ends, values).sum(axis=2))
 
 
-def elapsed(projection: Projection, developed: Floats, ages: Ints) -> Floats:
+def elapsed(projection: Projection, curve: Shares, ages: Ints) -> Floats:
     """Give the part of each cell's development, and of the tail, that has come by some ages."""
-    grid, steps = projection.axes.grid, _steps_taken(projection, developed, ages)
+    grid, steps = projection.axes.grid, _steps_taken(projection, curve, ages)
     parts = np.clip(steps[..., None] + 1 - np.arange(len(grid.ages)), 0, 1)
     tail, periods = np.zeros(ages.shape), steps + 1 - len(grid.ages)
     if (payout := projection.payout) is not None:
@@ -160,17 +162,22 @@ def elapsed(projection: Projection, developed: Floats, ages: Ints) -> Floats:
     return np.concatenate([parts, tail[..., None]], axis=2)
 
 
-def _steps_taken(projection: Projection, developed: Floats, ages: Ints) -> Floats:
+def _steps_taken(projection: Projection, curve: Shares, ages: Ints) -> Floats:
     """Count the steps from the first age. Part of one counts for its share of the development."""
     grid = projection.axes.grid
     whole, months = np.divmod(ages - grid.first_age, grid.dev_months)
     if not months.any():
         return np.asarray(whole, dtype=float)
     wanted = np.stack([ages - months, ages, ages - months + grid.dev_months])
-    distinct, at = np.unique(wanted, return_inverse=True)
-    shares = fitted_shares(projection, developed).at(distinct)
-    start, now, end = shares[np.arange(len(ages))[:, None], at.reshape(wanted.shape)]
+    start, now, end = read_curve(curve, grid, wanted)
     by_pattern = divide(now - start, end - start).clip(0, 1)
     return np.asarray(
         whole + np.where(abs(end - start) > 1e-12, by_pattern, months / grid.dev_months)
     )
+
+
+def read_curve(curve: Shares, grid: Grid, ages: Ints) -> Floats:
+    """Give the shares developed at ages whose last two axes are segment and origin."""
+    distinct, at = np.unique(ages, return_inverse=True)
+    shares = curve.at(distinct, grid.origin_months)
+    return np.asarray(shares[np.arange(ages.shape[-2])[:, None], at.reshape(ages.shape)])
