@@ -43,6 +43,7 @@ from panelcred.reserving.base.risk.yield_curve import YieldCurve
 from panelcred.reserving.bootstrap.estimator import ODPBootstrap
 from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.chain_ladder.estimator import ChainLadder, ChainLadderResult
+from panelcred.reserving.chain_ladder.exhibit import FactorExhibit
 from panelcred.reserving.classical.average_cost import AverageCostPerClaim, AverageCostResult
 from panelcred.reserving.classical.de_vylder import DeVylder, DeVylderResult
 from panelcred.reserving.classical.grossing_up import GrossingUp, GrossingUpResult
@@ -125,6 +126,7 @@ __all__ = [
     "ExpectedLossRatio",
     "ExperienceResult",
     "ExposureResult",
+    "FactorExhibit",
     "FrequencySeverity",
     "GLMReserve",
     "GLMReserveResult",

@@ -8,8 +8,8 @@ from panelcred.reserving.base.projection import Projection
 from panelcred.triangle.alignment import find_segment
 
 
-def fitted_segment(projection: Projection, segment: Hashable) -> int:
-    """Return the position of the named segment, or raise the reason why it has no fit."""
+def named_segment(projection: Projection, segment: Hashable) -> int:
+    """Return the position of the named segment. A lone triangle needs no name."""
     axes = projection.triangle.arrays.axes
     if axes.segments is None:
         if segment not in (None, "total"):
@@ -20,7 +20,12 @@ def fitted_segment(projection: Projection, segment: Hashable) -> int:
         raise PanelcredError(
             f"Each segment has its own model. Name one, as in {example}.", setting="segment"
         )
-    at = find_segment(axes.segments, segment)
+    return find_segment(axes.segments, segment)
+
+
+def fitted_segment(projection: Projection, segment: Hashable) -> int:
+    """Return the position of the named segment, or raise the reason why it has no fit."""
+    axes, at = projection.axes, named_segment(projection, segment)
     if projection.failed[at]:
         reason = next(remark for remark in projection.remarks if remark.segments[at])
         raise PanelcredError(f"Segment {show(segment)} has no fit. {reason.sentence(axes, at)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -109,7 +109,13 @@ class Averaging:
     @property
     def is_linear(self) -> Bools:
         """The steps whose average is a weighted mean of all their links."""
-        return np.asarray((self.names != "geometric") & (self.names != "medial"))
+        return ~self.uses("geometric") & ~self.uses("medial")
+
+    def uses(self, name: Literal["geometric", "medial"]) -> Bools:
+        """Mark the steps with one kind of average. Numbers compare faster, so they go first."""
+        marks = np.asarray(self.powers == AVERAGES[name])
+        marks[marks] = self.names[marks] == name
+        return marks
 
     def apply(self, cumulative: Floats) -> Averages:
         """Average the link ratios of cumulative values, by segment, origin and development."""
@@ -130,11 +136,11 @@ class Averaging:
             weights = _relative_weights(weights, is_informative(earlier, later, power))
         links = Links.of(cumulative, weights, power)
         factors, trimmed = links.average, np.zeros(weights.shape, dtype=bool)
-        if (is_medial := self.names == "medial").any():
+        if (is_medial := self.uses("medial")).any():
             trimmed, untrimmed = _extremes(links.ratios, 1 * is_medial, 1 * is_medial)
             factors = replace(links, weights=np.where(trimmed, 0.0, links.weights)).average
             too_few = too_few | untrimmed
-        if (is_geometric := self.names == "geometric").any():
+        if (is_geometric := self.uses("geometric")).any():
             factors = np.where(is_geometric, _geometric(links), factors)
         return Averages(links, factors, trimmed, too_few)
 

@@ -182,7 +182,7 @@ def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
         triangle, selection, averages.links, averages.factors, last, averages.too_few
     )
     remarks = found.remarks
-    if (is_lost := np.isnan(averages.factors) & (averaging.names == "geometric")).any():
+    if (is_lost := np.isnan(averages.factors) & averaging.uses("geometric")).any():
         remarks = (_no_geometric(triangle, found, is_lost), *remarks)
     if isinstance(given := selection.factors, Pattern):
         found = replace(found, curve=shares_of(given).for_segments(triangle.arrays.axes.segments))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import as_triangle, project, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
-from panelcred.reserving.base.segments import fitted_segment
+from panelcred.reserving.base.segments import fitted_segment, named_segment
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.chain_ladder.development import (
     Development,
@@ -23,6 +23,7 @@ from panelcred.reserving.chain_ladder.development import (
     roll_forward,
     shares_developed,
 )
+from panelcred.reserving.chain_ladder.exhibit import FactorExhibit, exhibit_of
 from panelcred.reserving.chain_ladder.picks import TAIL_MARK
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.patterns.shares import Shares
@@ -44,7 +45,8 @@ class ChainLadderResult(ReserveResult):
 
         ``to_ultimate`` is the product of the factors from there on, ``developed`` its inverse, and
         ``ratios`` the number of link ratios in the average. If a tail's curve replaces any factors,
-        ``estimate`` has them as they were.
+        ``estimate`` has them as they were. The table, or its ``factor`` column, can be given back
+        as `factors`.
         """
         devs = self._axes.grid.devs.rename(self._axes.links.name)
         table = self._axes.along(devs, self._factor_columns())
@@ -58,6 +60,17 @@ class ChainLadderResult(ReserveResult):
         exists = ~np.isnan(cumulative[..., 1:] + cumulative[..., :-1])
         weights = np.where(self._development.trimmed, 0.0, self._development.links.weights)
         return self._axes.wide(np.where(exists, weights, np.nan), "link")
+
+    def exhibit(
+        self, segment: Hashable = None, *, latest: int | Sequence[int] = (5, 3)
+    ) -> FactorExhibit:
+        """Show one segment's link ratios, their usual averages, and the factors selected.
+
+        The averages are of all ratios, and of the `latest` few. A segment with no reserve has an
+        exhibit too, which gives the reason.
+        """
+        at = named_segment(self._projection, segment)
+        return exhibit_of(self._projection, self._development, at, latest)
 
     def to_statsmodels(self, segment: Hashable = None) -> Any:
         """Fit the GLM of one segment's link ratios, and return statsmodels' own ``GLMResults``.
@@ -145,11 +158,14 @@ class ChainLadder(Selection):
     r"""Carry each origin's latest value forward by average link ratios.
 
     A step, or a link ratio, is named by the development period that it starts from.
+    `average`, `latest`, `drop_highest` and `drop_lowest` may each be a dict by development. The
+    steps that it does not name take its key ``"other"``, or else the default.
 
     Parameters
     ----------
-    average : {"volume", "simple", "regression"}, optional
-        A name for `variance_power` 1, 2 or 0. By default, volume-weighted.
+    average : {"volume", "simple", "regression", "geometric", "medial"}, optional
+        The first three are names for `variance_power` 1, 2 and 0. The medial average is the simple
+        one without the highest and the lowest ratio. By default, volume-weighted.
     variance_power : float, optional
         The :math:`p` below.
     weights : optional
@@ -168,6 +184,7 @@ class ChainLadder(Selection):
     factors : mapping or sequence, optional
         Factors of your own, by development, or one for each step with None to keep an estimate.
         A :class:`Pattern` sets them all, and the tail.
+        A fit's ``factors``, or their column ``factor``, bring their tail, unless `tail` is given.
     tail : float or {"exponential", "inverse_power", "weibull", "bondy"}, optional
         The factor from the last age to ultimate, or a curve to be fitted to the factors.
     tail_fit_from : optional
@@ -185,6 +202,9 @@ class ChainLadder(Selection):
     engine : {"closed_form", "glm"}
         Whether the factors come from the formula below, or from statsmodels' GLM of the link
         ratios. They agree, and the formula is faster.
+    by_segment : mapping, optional
+        A dict of settings for some segments of a book, each named by its whole label or by its
+        outer levels, such as the line. They replace the book's, and the closer name wins.
 
     Notes
     -----

@@ -43,7 +43,8 @@ from panelcred.triangle.triangle import Triangle
 class MackResult(ChainLadderResult):
     """Chain-ladder reserves with ``se``, ``process_se`` and ``parameter_se``.
 
-    :attr:`factors` also has each step's ``sigma`` and ``factor_se``.
+    :attr:`factors` also has each step's ``sigma`` and ``factor_se``. If settings differ by age or
+    by segment, it may add the ``variance_power``, on which sigma's unit depends.
     """
 
     _model: MackModel
@@ -181,6 +182,8 @@ class MackResult(ChainLadderResult):
             "sigma": _in_unit(np.sqrt(model.sigma2), model.unit, -model.power / 2),
             "factor_se": np.sqrt(model.factor_variance),
         }
+        if isinstance(model.power, np.ndarray):
+            errors["variance_power"] = model.powers
         return super()._factor_columns() | errors
 
     def _factor_variances(self) -> Floats:
@@ -271,6 +274,9 @@ class Mack(Selection):
     ratio has the weight 1, the largest in use. The errors are those of Mack's linear formula.
     With ``weighting="average"`` the :math:`w_{ij}` leaves the variance, and sigma² is the weighted
     sum of squared errors over its expectation.
+
+    Each step has the :math:`p` of its average. A geometric or medial one takes sigma from the
+    simple average of all its ratios, and the squared gap between the two joins ``factor_se``.
 
     Examples
     --------

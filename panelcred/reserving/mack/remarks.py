@@ -121,9 +121,9 @@ def error_notes(
             "step",
         ),
         Remark(
-            "The geometric or medial average for {} does not estimate the mean ratio. Sigma is "
-            "that of all its ratios about their simple average, and the factor's error includes "
-            "the gap between the two averages.",
+            "The geometric or medial average for {} runs below the mean ratio if ratios are skewed "
+            "upwards. Sigma is that of all the ratios about their simple average, and the factor's "
+            "error includes the gap between the two averages.",
             ~development.is_linear & model.needed[:, :-1],
             "step",
         ),
