@@ -189,9 +189,14 @@ def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
     return replace(found, remarks=remarks, averaging=averaging, averages=averages)
 
 
-def _no_geometric(triangle: Triangle, development: Development, is_lost: Bools) -> Remark:
+def _needed(triangle: Triangle) -> Bools:
+    """Mark the steps, and the tail, that an origin with a value other than zero has ahead."""
     has_value = np.abs(triangle.arrays.latest)[..., None] > 0
-    needed = any_along(triangle.arrays.future_and_tail[..., 1:-1] & has_value, 1)
+    return any_along(triangle.arrays.future_and_tail[..., 1:] & has_value, 1)
+
+
+def _no_geometric(triangle: Triangle, development: Development, is_lost: Bools) -> Remark:
+    needed = _needed(triangle)[:, :-1]
     return Remark(
         "A link ratio at {} is zero or negative, so there is no geometric average. Use another "
         f"average there, or leave the ratio out with {spelling.keyword('drop')}.",
@@ -234,18 +239,17 @@ def extend_factors(
         *_remarks(development, too_few),
         *picks.remarks,
         *tail_remarks,
-        _no_share(triangle, is_picked & np.isnan(picked)),
+        *([_no_share(triangle, is_picked & np.isnan(picked))] if picks.are_all_set else []),
         *on_settings(doubts, len(last)),
     )
     return replace(development, remarks=remarks)
 
 
 def _no_share(triangle: Triangle, is_undefined: Bools) -> Remark:
-    has_value = np.abs(triangle.arrays.latest)[..., None] > 0
     return Remark(
         "The pattern has no factor for {}, where its share developed is zero or undefined. Use "
         "another pattern, or a method that uses exposure.",
-        is_undefined & any_along(triangle.arrays.future_and_tail[..., 1:] & has_value, 1),
+        is_undefined & _needed(triangle),
         "step",
         "no reserve",
         kind="factor_undefined",

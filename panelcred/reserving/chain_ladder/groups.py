@@ -46,12 +46,16 @@ def join_links(rows: Sequence[Ints], parts: Sequence[Links]) -> Links:
 
 def join_remarks(rows: Sequence[Ints], parts: Sequence[Sequence[Remark]]) -> tuple[Remark, ...]:
     """Make one remark of those that say the same in several groups."""
-    n_segments, joined = sum(map(len, rows)), dict[tuple[str, str], Remark]()
-    for at, remarks in zip(rows, parts, strict=True):
-        for remark in remarks:
-            if (key := (remark.text, remark.level)) not in joined:
-                unmarked = np.zeros((n_segments, *remark.marks.shape[1:]), dtype=bool)
-                joined[key] = replace(remark, marks=unmarked)
+    n_segments, joined = sum(map(len, rows)), dict[object, Remark]()
+    for group, (at, remarks) in enumerate(zip(rows, parts, strict=True)):
+        within = np.zeros(n_segments, dtype=int)
+        within[at] = np.arange(len(at))
+        for remark in (remark for remark in remarks if remark.marks.any()):
+            # Figures are looked up within a group, so a remark that has them stays apart.
+            key = remark.text, remark.level, None if remark.figures is None else group
+            if key not in joined:
+                spread = remark.take(within)
+                joined[key] = replace(spread, marks=np.zeros_like(spread.marks))
             joined[key].marks[at] |= remark.marks
     return tuple(joined.values())
 

@@ -154,10 +154,12 @@ class Links:
     @property
     def has_unequal_weights(self) -> Bools:
         """The segments whose weights do more than select link ratios."""
-        in_use = is_informative(self.earlier, self.later, self.power)
-        return np.asarray((in_use & (self.weights < 1 - ROUNDING)).any(axis=(1, 2)))
+        is_light = (self.weights > 0) & (self.weights < 1 - ROUNDING)
+        if is_light.any():
+            is_light &= is_informative(self.earlier, self.later, self.power)
+        return np.asarray(is_light.any(axis=(1, 2)))
 
-    @property
+    @cached_property
     def from_zero(self) -> Bools:
         """The pairs that start at zero and end elsewhere."""
         return np.asarray((self.earlier == 0) & (self.later != 0))

@@ -111,7 +111,7 @@ def _of_steps(given: Any, axes: Axes) -> Floats:
 
 def _steps(index: pd.Index, grid: Grid) -> Ints:
     codes, devs = index.get_level_values(-1).factorize(use_na_sentinel=False)
-    return np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int)[codes]
+    return np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int).take(codes)
 
 
 def _check_tail_mark(column: pd.Series, axes: Axes, *, refuse: bool) -> tuple[Remark, ...]:

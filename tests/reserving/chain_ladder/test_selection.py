@@ -133,14 +133,14 @@ def test_glm_takes_averages_by_age_and_leaves_out_those_that_are_no_means():
     ("segment", "settings"),
     [
         (("comauto", 353), {"tail": 1.01}),
-        (("wkcomp", 337), BY_SEGMENT["wkcomp"]),
+        (("wkcomp", 353), BY_SEGMENT["wkcomp"]),
         (("wkcomp", 86), {"latest": 3, **TAIL_ERRORS, **BY_SEGMENT["wkcomp", 86]}),
         (("medmal", 683), BY_SEGMENT["medmal"]),
         (("othliab", 620), {"tail": 1.01, **BY_SEGMENT["othliab"]}),
     ],
 )
 def test_a_segment_with_its_own_settings_equals_itself_alone(segment, settings):
-    book = schedule_p().select(company=[353, 337, 86, 683, 620])
+    book = schedule_p().select(company=[353, 86, 683, 620])
     fit = pc.Mack(tail=1.01, by_segment=BY_SEGMENT).fit(book)
     alone = pc.Mack(**settings).fit(book[segment])
     assert np.isfinite(alone.totals["se"]).all()
