@@ -88,16 +88,16 @@ class RiskAdjustment(Reported):
                 f"The allocation to {show_some(segments[is_hedge])} is negative, for a reserve "
                 "that moves against the total."
             )
-        notes.append(
-            "The confidence level is the model's own. Real outcomes vary more, as inflation and "
-            "claims handling change, so check it with a backtest."
-        )
         if len(self._allocated) > 1:
             facts["Allocation"] = "by each segment's covariance with the total"
         tables = {"Risk adjustment": self.to_frame()}
         if self._capital is not None:
             tables["Capital"] = self.capital
         facts, notes = {**facts, **self._total.facts}, [*notes, *self._total.notes]
+        notes.append(
+            "The confidence level is the model's own. Real outcomes vary more, as inflation and "
+            "claims handling change, so check it with a backtest."
+        )
         return Summary("Risk adjustment", facts, tables, notes, alike=_AMOUNTS)
 
     def plot(self) -> Figure:
