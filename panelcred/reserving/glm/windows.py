@@ -22,4 +22,5 @@ def window_variances(
     process = times(shares**2 if are_weights else shares, abs(means) ** power).sum(axis=1)
     slopes = np.einsum("ij,ijk->ik", times(shares, means), matrix) / scale
     slopes = np.vstack([slopes, slopes.sum(axis=0)])
-    return np.append(process, process.sum()) + ((slopes @ covariance) * slopes).sum(axis=1)
+    parameter = ((slopes @ covariance) * slopes).sum(axis=1)
+    return np.asarray(np.append(process, process.sum()) + parameter)
