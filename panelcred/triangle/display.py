@@ -205,7 +205,7 @@ def _both_ends(length: int, most: int) -> Ints:
 def _rows(view: View, most_devs: int, *, with_exposure: bool) -> Table:
     """Word the header and the shown rows of the first segment."""
     if view.arrays.axes.segments is not None:
-        view = view._replace(arrays=view.arrays.take(np.array([0])))
+        view = View(view.arrays.take(np.array([0])), view.is_cumulative, view.is_ratio)
     arrays = view.arrays
     grid, gap = arrays.grid, Cell("...")
     origins = _both_ends(len(grid.origins), _MOST_ORIGINS)

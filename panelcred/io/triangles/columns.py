@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,8 @@ _USUAL = {
 }
 
 
-class Roles(NamedTuple):
+@dataclass(frozen=True)
+class Roles:
     """The columns that the user named."""
 
     origin: str | None

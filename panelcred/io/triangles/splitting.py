@@ -37,7 +37,7 @@ def split_by_column(contents: Contents, roles: Roles, wanted: Mapping[str, Any])
             setting="values",
         )
     return {
-        name: (_without(contents, {*columns.values()} - {column}), roles._replace(value=column))
+        name: (_without(contents, {*columns.values()} - {column}), replace(roles, value=column))
         for name, column in columns.items()
     }
 

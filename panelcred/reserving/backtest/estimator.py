@@ -106,7 +106,7 @@ def backtest(
             cut = known["paid"] if isinstance(known, TriangleSet) else known
             window, actual = later_payments(cut, book, np.full(cut.shape[0], cut.shape[2]))
             if isinstance(data, TriangleSet) and "incurred" in data:
-                still_open.append((_case_at_end(data, window), np.nansum(actual)))
+                still_open.append((_case_at_end(data, window), float(np.nansum(actual))))
             exposure = (
                 np.full(cut.shape[:2], np.nan)
                 if cut.arrays.exposure is None
