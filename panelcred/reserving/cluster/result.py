@@ -110,8 +110,12 @@ class PoissonClusterResult(ReserveResult):
 
     def _window_errors(self, shares: Floats) -> Column:
         model, rate = self._model, times(shares, self._cell_rates).sum(axis=2)
-        added = self._estimation.variance(model, shares != 0, rate, amounts=True, by_origin=True)
-        return Column(np.sqrt(model.variance(rate) + added), self._error_of(shares))
+        own = model.variance(rate)
+        added, shared = (
+            self._estimation.variance(model, shares, rate, amounts=True, by_origin=by_origin)
+            for by_origin in (True, False)
+        )
+        return Column(np.sqrt(own + added), np.sqrt(own.sum(axis=1) + shared))
 
     def _weighted_errors(self, weights: Floats) -> Floats:
         model, weights = self._model, weights * self.triangle.arrays.future_and_tail

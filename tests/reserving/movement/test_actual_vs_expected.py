@@ -174,3 +174,19 @@ def test_a_review_says_what_it_cannot_compare():
     assert found.to_frame()["expected_incurred"].isna().all()
     assert "A method on incurred gives one" in notes(found)
     assert "no incurred triangle" in notes(review.actual_vs_expected(claims["paid"].as_at(2025)))
+
+
+def test_a_review_says_when_its_errors_are_about_another_forecast():
+    claims = random_claims(3)
+    for paid, is_far in [(pc.ChainLadder(), False), (pc.BornhuetterFerguson(3.0), True)]:
+        method = pc.Review({"a": ("paid", paid)}, errors=pc.Mack())
+        found = method.fit(claims.as_at(2024)).actual_vs_expected(claims.as_at(2025))
+        assert ("se is that of a method which expected" in notes(found)) == is_far
+
+
+def test_a_poisson_cluster_expects_its_own_forecast():
+    payments = triangle([[value // 2 for value in row] for row in SMALL])
+    fit = pc.PoissonCluster(payments=payments, claim_mean=40, payment_sd=1.0).fit(triangle())
+    found = fit.actual_vs_expected(triangle(NEXT))
+    assert_allclose(found.to_frame()[["expected", "se"]], fit.forecast(1)[["amount", "amount_se"]])
+    assert_allclose(found.totals[["expected", "se"]].iloc[0], fit.cash_flows().iloc[0])

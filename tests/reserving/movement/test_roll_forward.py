@@ -278,3 +278,20 @@ def test_two_valuations_are_compared_on_all_their_origins():
     backwards = pc.compare(dict(reversed(fits.items())))
     assert_allclose(backwards.to_frame()["difference", "2023"], -moved)
     assert len(both.plot().axes[0].lines[-1].get_ydata()) == 5
+
+
+def test_a_credible_reserve_multiplies_the_share_z_of_a_surprise():
+    earlier, later = (schedule_p(as_at=year).select(line="medmal") for year in (2006, 2007))
+    fit = pc.CredibleReserve().fit(earlier)
+    gaps = fit.actual_vs_expected(later).to_frame().xs(2006, level="origin")["difference"].dropna()
+    z = fit.to_frame()["z"].xs(2006, level="origin")
+    factor = fit.factors["to_ultimate"].xs(2, level=-1)
+    moved = pc.roll_forward(fit, pc.ChainLadder().fit(later)).ultimates.xs(2006, level="origin")
+    assert len(gaps) > 20
+    assert_allclose(moved["experience"][gaps.index], (gaps * (z * factor + 1 - z))[gaps.index])
+
+
+@pytest.mark.parametrize(("formula", "share"), [("C(origin) + C(dev)", 1), ("C(dev)", 0)])
+def test_a_glm_multiplies_a_surprise_only_if_origins_have_their_own_levels(formula, share):
+    found = bridge(method=pc.GLMReserve(formula=formula)).to_frame()
+    assert_allclose(found["experience"], share * bridge().to_frame()["experience"], atol=1e-6)
