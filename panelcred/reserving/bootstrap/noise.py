@@ -90,7 +90,8 @@ class SharedNoise(OwnNoise):
         picks, within_rank = self._choose(len(shapes), generator, wanted)
         ranks = self._pool.argsort(kind="stable").argsort()
         levels = (ranks[picks] + within_rank) / len(ranks)
-        return np.where(shapes == 0, 0.0, special.gammaincinv(shapes, levels))
+        # scipy gives NaN for a shape of zero, or one so small that it has lost digits.
+        return np.where(shapes < np.finfo(float).tiny, 0.0, special.gammaincinv(shapes, levels))
 
     def _choose(
         self, draws: int, generator: np.random.Generator, wanted: Bools
