@@ -5,7 +5,9 @@ Run: python benchmarks/bootstrap_spread.py [TRIANGLES]
 Each row gives the root mean square of the stated se over that of the chain ladder's actual error,
 how often the outcome lies within the central 90% of the draws, and the draws' mean over the chain
 ladder's reserve. The model has Taylor and Ashe's size and dispersion, and factors that decay
-exponentially, into a tail of 2.6%.
+exponentially, into a tail of 2%.
+
+The last line is for pairs of triangles whose increments have a normal copula of 0.5, cell by cell.
 """
 
 import sys
@@ -13,12 +15,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import panelcred as pc
 
 AGES, ALL_AGES, ULTIMATE, DISPERSION = 10, 60, 5e6, 52_600
 FACTORS = 1 + 2 * 0.55 ** np.arange(ALL_AGES - 1)
 TAIL = FACTORS[AGES - 1 :].prod()
+SHAPES = ULTIMATE / DISPERSION * np.diff(np.append(1 / FACTORS[::-1].cumprod()[::-1], 1), prepend=0)
 SELECTIONS: dict[str, dict[str, Any]] = {
     "none": {},
     "latest 5": {"latest": 5},
@@ -37,12 +41,15 @@ SELECTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def simulate(triangles: int, dispersion: float) -> tuple[pc.Triangle, np.ndarray]:
-    """Return a book of triangles, and all their cumulative values, to the end of the tail."""
-    developed = np.append(1 / FACTORS[::-1].cumprod()[::-1], 1)
-    means = ULTIMATE * np.diff(developed, prepend=0)
+def simulate(triangles: int) -> tuple[pc.Triangle, np.ndarray]:
+    """Return a book of independent triangles, and their cumulative values to the tail's end."""
     shape = triangles, AGES, ALL_AGES
-    squares = np.random.default_rng(1).gamma(means / dispersion, dispersion, shape).cumsum(axis=2)
+    return as_book(np.random.default_rng(1).gamma(SHAPES, DISPERSION, shape))
+
+
+def as_book(increments: np.ndarray) -> tuple[pc.Triangle, np.ndarray]:
+    """Accumulate increments, and hide what is not yet known."""
+    squares, triangles = increments.cumsum(axis=2), len(increments)
     is_known = np.add.outer(range(AGES), range(AGES)) < AGES
     known = np.where(is_known, squares[..., :AGES], np.nan).reshape(-1, AGES)
     labels = [range(triangles), range(2000, 2000 + AGES)]
@@ -67,7 +74,21 @@ def score(book: pc.Triangle, squares: np.ndarray, settings: dict[str, Any]) -> d
     }
 
 
+def score_pairs(pairs: int) -> dict[str, float]:
+    """Hold the correlation of segments drawn together against that of the actual errors."""
+    normals = np.random.default_rng(2).standard_normal((pairs, 2, AGES, AGES))
+    normals[:, 1] = 0.5 * normals[:, 0] + 0.75**0.5 * normals[:, 1]
+    gammas = special.gammaincinv(SHAPES[:AGES], special.ndtr(normals))
+    book, squares = as_book(DISPERSION * gammas.reshape(-1, AGES, AGES))
+    errors = pc.ChainLadder().fit(book).totals["ultimate"] - squares[..., -1].sum(axis=1)
+    method = pc.ODPBootstrap(draws=500, seed=1, together=True, progress=False)
+    stated = method.fit(book.select(list(range(200)))).correlation.to_numpy().diagonal(1)[::2]
+    actual = np.corrcoef(errors.to_numpy().reshape(-1, 2).T)[0, 1]
+    return {"actual": actual, "mean stated": np.nanmean(stated), "its sd": np.nanstd(stated)}
+
+
 if __name__ == "__main__":
-    data = simulate(int(sys.argv[1]) if len(sys.argv) > 1 else 1000, DISPERSION)
+    data = simulate(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
     scores = {name: score(*data, settings) for name, settings in SELECTIONS.items()}
     print(pd.DataFrame(scores).T.round(3).to_string())
+    print("correlation:", pd.Series(score_pairs(10_000)).round(3).to_dict())

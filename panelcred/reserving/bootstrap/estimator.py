@@ -187,7 +187,7 @@ class ODPBootstrap(Selection):
                 )
             if development.payout is not None:
                 error = "as if estimated from one origin" if self.tail_se is None else self.tail_se
-                facts["Tail error"] = f"se {error}; gamma, not refitted, with process noise"
+                facts["Tail error"] = f"se {error}; normal, not refitted, with process noise"
         residuals = model.residuals
         if model.triangle.arrays.axes.segments is not None:
             shared = "together, from the same cells, process noise included"

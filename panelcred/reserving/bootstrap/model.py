@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, divide
+from panelcred.core.arrays import Bools, Floats, any_along, divide
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.bootstrap.refit import is_plain, links_in_use
@@ -112,8 +112,8 @@ class ODPModel:
     def carried_back(self) -> Floats:
         """Carry the latest values back by the selected factors alone."""
         # Where a factor is undefined, the fitted values say whether its step starts from zero.
-        from_zero = np.asarray((self.fitted[..., :-1] == 0) & (self.fitted[..., 1:] != 0))
-        return carry_back(self.triangle, 1 + self.growth[:, :-1], from_zero.any(axis=1))
+        from_zero = any_along((self.fitted[..., :-1] == 0) & (self.fitted[..., 1:] != 0), 1)
+        return carry_back(self.triangle, 1 + self.growth[:, :-1], from_zero)
 
     @property
     def unfitted(self) -> Bools:

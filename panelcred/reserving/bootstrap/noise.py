@@ -34,7 +34,7 @@ class Places:
     pool, past : ndarray of bool
         Among the grid's observed cells: those with a residual, and those to be given one.
     steps, future : ndarray of bool
-        The factors and the future cells that are gamma draws.
+        The factors that are drawn and not refitted, and the future cells that have a payment.
     """
 
     pool: Bools
@@ -63,35 +63,41 @@ class OwnNoise:
         cells = np.count_nonzero(self._places.past)
         return self._for_past.integers(len(self._pool), size=(draws, cells))
 
-    def factor_gammas(self, shapes: Floats) -> Floats:
-        """Draw a standard gamma for each step that has no link ratios."""
-        return self._gammas(shapes, self._for_steps, self._places.steps)
+    def factor_normals(self, draws: int) -> Floats:
+        """Draw a standard normal for each step that has no link ratios."""
+        return self._for_steps.standard_normal((draws, np.count_nonzero(self._places.steps)))
 
     def payment_gammas(self, shapes: Floats) -> Floats:
         """Draw a standard gamma for each future cell."""
-        return self._gammas(shapes, self._for_future, self._places.future)
-
-    def _gammas(self, shapes: Floats, generator: np.random.Generator, wanted: Bools) -> Floats:
-        return generator.standard_gamma(shapes)
+        return self._for_future.standard_gamma(shapes)
 
 
 class SharedNoise(OwnNoise):
     """Random numbers by which all segments take their residuals from the same cells.
 
-    A gamma draw is the quantile at the rank of such a residual. So it is as dependent on other
-    segments' as the past was, and a segment's own distribution is that of `OwnNoise`.
+    A gamma or normal draw is the quantile at the rank of such a residual. So it is as dependent on
+    other segments' as the past was, and a segment's own distribution is that of `OwnNoise`.
     """
 
     def picks(self, draws: int) -> Ints:
         """Choose a residual of the pool for each past cell."""
         return self._choose(draws, self._for_past, self._places.past)[0]
 
-    def _gammas(self, shapes: Floats, generator: np.random.Generator, wanted: Bools) -> Floats:
-        picks, within_rank = self._choose(len(shapes), generator, wanted)
-        ranks = self._pool.argsort(kind="stable").argsort()
-        levels = (ranks[picks] + within_rank) / len(ranks)
+    def factor_normals(self, draws: int) -> Floats:
+        """Draw a standard normal for each step that has no link ratios."""
+        return np.asarray(special.ndtri(self._levels(draws, self._for_steps, self._places.steps)))
+
+    def payment_gammas(self, shapes: Floats) -> Floats:
+        """Draw a standard gamma for each future cell."""
+        levels = self._levels(len(shapes), self._for_future, self._places.future)
         # scipy gives NaN for a shape of zero, or one so small that it has lost digits.
         return np.where(shapes < np.finfo(float).tiny, 0.0, special.gammaincinv(shapes, levels))
+
+    def _levels(self, draws: int, generator: np.random.Generator, wanted: Bools) -> Floats:
+        """Turn the ranks of resampled residuals into uniform numbers."""
+        picks, within_rank = self._choose(draws, generator, wanted)
+        ranks = self._pool.argsort(kind="stable").argsort()
+        return np.asarray((ranks[picks] + within_rank) / len(ranks))
 
     def _choose(
         self, draws: int, generator: np.random.Generator, wanted: Bools

@@ -45,7 +45,7 @@ class Residuals:
         """Fit the link ratios that are `kept`, by segment, origin and step."""
         cumulative = triangle.arrays.cumulative
         links = Links.of(cumulative, kept.astype(float), 1.0)
-        is_cut = (~kept & ~np.isnan(np.diff(cumulative))).any(axis=(1, 2))
+        is_cut = np.asarray((~kept & ~np.isnan(np.diff(cumulative))).any(axis=(1, 2)))
         cuts = ~kept & is_cut[:, None, None]
         fitted = carry_back(triangle, links.average, starts_from_zero(links), cuts)
         starts = np.pad(cuts, [(0, 0), (0, 0), (1, 0)], constant_values=True)

@@ -83,7 +83,7 @@ class Sampler:
         self.steps = np.flatnonzero(is_needed & ~unlinked)
         variance = model.growth_variance[segment]
         is_drawn = is_needed & unlinked & (variance > 0)
-        self._scales = variance[is_drawn] / self._growth[is_drawn]
+        self._factor_se = np.sqrt(variance[is_drawn])
         linked, fitted = model.linked[segment].T, model.fitted[segment].T
         self._averages = {
             step: StepAverage.of(model.averaging, (segment, step), linked[step], fitted[step])
@@ -102,8 +102,7 @@ class Sampler:
             growth = np.repeat(self._growth[:, None], draws, axis=1)
             growth[self.steps] = refit.growth + shift
             if is_drawn.any():
-                shapes = np.tile(self._growth[is_drawn] / self._scales, (draws, 1))
-                growth[is_drawn] = (noise.factor_gammas(shapes) * self._scales).T
+                growth[is_drawn] += (noise.factor_normals(draws) * self._factor_se).T
             expected = self._project(refit.latest, growth)
             payments = self._add_noise(expected, noise)
             yield Chunk(expected, payments, refit.denominators, refit.negative_increments)

@@ -187,3 +187,11 @@ def test_too_few_ratios_give_a_reason_or_a_note():
 def test_refusals(settings, message):
     with pytest.raises(pc.PanelcredError, match=message):
         fit(triangle(FIVE), 10, **settings)
+
+
+def test_a_tail_far_smaller_than_the_dispersion_still_varies():
+    wild = triangle([[10, 90, 90], [50, 52], [0]])
+    result = fit(wild, tail=1.00001)
+    # One origin of the average size 71 would estimate it, and two of that size are to pay it.
+    variance = result.dispersion.item() * 1e-5 / 71 * 142**2
+    assert result.draws().std().item() ** 2 > variance / 2
