@@ -77,7 +77,8 @@ class Averaging:
     def of(cls, triangle: Triangle, selection: Selection) -> Averaging:
         """Take the latest ratios, drop the named ones, and weight the rest."""
         grid, cumulative = triangle.arrays.grid, triangle.arrays.cumulative
-        kept = ~np.isnan(cumulative[..., :-1] + cumulative[..., 1:])
+        is_known = ~np.isnan(cumulative)
+        kept = is_known[..., :-1] & is_known[..., 1:]
         if selection.latest is not None:
             latest = [number or np.inf for number in _by_step(selection, "latest", grid)]
             kept &= kept[:, ::-1].cumsum(axis=1)[:, ::-1] <= np.array(latest, dtype=float)

@@ -145,8 +145,9 @@ class Links:
     @cached_property
     def variances(self) -> Floats:
         """Each pair's variance over sigma², or zero for one that is left out of sigma."""
-        precisions = np.sign(self.weights) if self.weights_only_average else self.weights
-        variances = divide(abs_power(self.earlier / self.unit, self.power), precisions, 0.0)
+        variances = abs_power(self.earlier / self.unit, self.power)
+        if not self.weights_only_average and ((self.weights != 0) & (self.weights != 1)).any():
+            variances = divide(variances, self.weights, 0.0)
         if np.all(self.power != 0):  # a pair of zeros has no variance already
             return variances
         return np.where((self.earlier != 0) | (self.later != 0), variances, 0.0)
@@ -173,15 +174,15 @@ class Links:
     def errors(self) -> Floats:
         """Each later value less what the average expects, with rounding error taken as none."""
         errors = self.later - self.average[:, None] * self.earlier
-        return np.where(
-            (self.variances == 0) | (abs(errors) < ROUNDING * abs(self.later)), 0.0, errors
-        )
+        errors[(self.variances == 0) | (abs(errors) < ROUNDING * abs(self.later))] = 0
+        return errors
 
     def sigma2(self, estimator: str = "unbiased") -> Floats:
         """Estimate sigma² for each step with two pairs or more, and give NaN for the others."""
         # Weights that divide the variances are in them already.
-        weights = self.weights if self.weights_only_average else 1.0
-        squares = weights * self.errors**2
+        weights, squares = self.weights if self.weights_only_average else 1.0, self.errors**2
+        if self.weights_only_average:
+            squares *= weights
         if estimator == "moment":
             estimate = divide(squares.sum(axis=1), (weights * self.variances).sum(axis=1))
         else:

@@ -54,7 +54,9 @@ class MackModel:
     @cached_property
     def _step_variances(self) -> Floats:
         """The variance that each future step adds, over sigma²."""
-        return np.where(self.ahead, abs_power(self._starts / self.unit, self.power), 0.0)
+        sizes = abs_power(self._starts / self.unit, self.power)
+        # A past step starts from zero, which only the power 0 turns into a variance.
+        return sizes if np.all(self.power != 0) else np.where(self.ahead, sizes, 0.0)
 
     @cached_property
     def _growth_after(self) -> Floats:
