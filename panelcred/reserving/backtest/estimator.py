@@ -20,6 +20,7 @@ from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.projection import as_triangle
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.sense.checks import FINDINGS
+from panelcred.reserving.patterns.pattern import Pattern, shares_of
 from panelcred.reserving.review.overrides import Override, refuse_undated
 from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet
@@ -228,6 +229,14 @@ def _refuse_hindsight(name: str, setting: str, value: object, cut: Triangle) -> 
             _refuse_hindsight(name, setting, held, cut)
     elif isinstance(value, Override):
         refuse_undated(value, cut.arrays.grid)
+    elif isinstance(value, Pattern):
+        for grid in shares_of(value).fitted_on:
+            if grid.dated == cut.arrays.grid.dated and grid.valuation > cut.arrays.grid.valuation:
+                raise PanelcredError(
+                    f"The pattern of {show(name)} was fitted as at {grid.valuation_label}, after "
+                    f"the valuation {cut.valuation}. Fit it to data.as_at() the first valuation, "
+                    "or give an estimator in its place."
+                )
     elif (
         isinstance(value, ReserveResult)
         and value.triangle.arrays.grid.valuation > cut.arrays.grid.valuation

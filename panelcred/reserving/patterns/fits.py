@@ -31,6 +31,7 @@ def fitted_shares(projection: Projection, developed: Floats) -> Shares:
         source,
         float(grid.ages[-1]),
         remarks=tuple(remark for remark in lent if remark.marks.any()),
+        fitted_on=(grid,),
     )
     if payout is not None:
         average = replace(payout, shares=payout.of_average_origin(), prices=None)

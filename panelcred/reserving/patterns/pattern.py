@@ -156,6 +156,7 @@ class Pattern(Reported):
             last_age=max(age, other.last_age),
             tail_rule=other.tail_rule,
             remarks=own.remarks + other.remarks,
+            fitted_on=own.fitted_on + other.fitted_on,
         )
         return Pattern(joined)
 
@@ -185,6 +186,7 @@ class Pattern(Reported):
             last_age=max(own.last_age, other.last_age),
             tail_rule="as the blended tails are" if own.tail_rule or other.tail_rule else None,
             remarks=tuple(remark for part, shares in parts if part for remark in shares.remarks),
+            fitted_on=own.fitted_on + other.fitted_on,
         )
         return Pattern(blended)
 

@@ -34,6 +34,8 @@ class Shares:
         Where it comes from, for a summary.
     remarks : tuple of Remark
         On whole segments. They go wherever the pattern does.
+    fitted_on : tuple of Grid
+        The grids of the triangles behind it, by which a backtest sees hindsight.
     """
 
     ages: Floats
@@ -44,6 +46,7 @@ class Shares:
     last_age: float
     tail_rule: str | None = None
     remarks: tuple[Remark, ...] = ()
+    fitted_on: tuple[Grid, ...] = ()
 
     def at(self, ages: Floats | Ints, origin_months: int | None = None) -> Floats:
         """Interpolate, by segment and age, for origins of the pattern's own length or another."""

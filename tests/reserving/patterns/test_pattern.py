@@ -239,3 +239,16 @@ def test_it_is_shown_with_its_labels_as_text(tmp_path):
 def test_refusals(attempt, message):
     with pytest.raises(pc.PanelcredError, match=message):
         attempt()
+
+
+def test_a_backtest_refuses_a_pattern_that_was_fitted_to_later_data():
+    triangle = pc.datasets.load("taylor_ashe").with_exposure(8e6)
+    late, early = (pc.ChainLadder().fit(triangle.as_at(year)).pattern for year in (2009, 2008))
+    given = pc.Pattern({12: 0.1, 24: 0.5, 36: 1.0})
+    for pattern in (late, late.extend(1.1), given.extend(late), early.blend(late, 0.2)):
+        for method in (pc.ChainLadder(factors=pattern), pc.CapeCod(pattern=pattern)):
+            with pytest.raises(pc.PanelcredError, match="fitted as at 2009-12-31, after"):
+                pc.backtest(method, triangle, as_at=2008)
+    methods = {"own": pc.ChainLadder(), "early": pc.ChainLadder(factors=early)}
+    own, again = pc.backtest(methods, triangle, as_at=2008).to_frame()["estimate"]
+    assert again == pytest.approx(own)
