@@ -13,6 +13,7 @@ from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.matching import have_same_exposure
 
 SIDES = "the left", "the right"
+_ROLES = {True: "the divisor", False: "the multiplier"}
 
 
 def added(first: TriangleArrays, second: TriangleArrays, sign: float) -> TriangleArrays:
@@ -32,21 +33,36 @@ def common_exposure(
     return None, (_no_exposure("The two triangles did not have the same exposure"),)
 
 
-def scaled(
-    arrays: TriangleArrays, given: Any, *, is_divisor: bool
-) -> tuple[TriangleArrays, tuple[str, ...]]:
-    """Scale by a number or by origin, and drop the exposure.
-
-    A change of currency scales the exposure too, and a trend does not. Either guess would make
-    some loss ratios wrong.
-    """
-    role = "the divisor" if is_divisor else "the multiplier"
+def read_factors(arrays: TriangleArrays, given: Any, *, is_divisor: bool) -> Floats:
+    """Lay out a number, or figures by origin, by segment and origin."""
+    role = _ROLES[is_divisor]
     factors = by_origin(given, arrays.axes, role, arrays.present)
     if (lacking := np.isnan(factors) & arrays.present).any():
         raise PanelcredError(
             f"There is no figure in {role} for {name_origin(arrays, lacking)}. Give one for every "
             "origin, with 1 for no change."
         )
+    return factors
+
+
+def is_exposure(arrays: TriangleArrays, given: Any, factors: Floats) -> bool:
+    """Tell whether figures by origin are named as exposure or premium, or equal the exposure."""
+    name = str(getattr(given, "name", "")).lower()
+    if "exposure" in name or "premium" in name:
+        return True
+    if arrays.exposure is None or np.isscalar(given):
+        return False
+    return bool((factors == arrays.exposure)[arrays.present].all())
+
+
+def scaled(
+    arrays: TriangleArrays, factors: Floats, *, is_divisor: bool
+) -> tuple[TriangleArrays, tuple[str, ...]]:
+    """Scale by segment and origin, and drop the exposure.
+
+    A change of currency scales the exposure too, and a trend does not. Either guess would make
+    some loss ratios wrong.
+    """
     notes: tuple[str, ...] = ()
     if is_divisor and (is_zero := (factors == 0) & arrays.present).any():
         if not factors[arrays.present].any():
@@ -56,13 +72,22 @@ def scaled(
             f"{name_origin(arrays, is_zero)}."
         )
         notes += (Note(text, kind="zero_divisor"),)
+    if is_divisor and len(np.unique(factors[arrays.present])) > 1:
+        text = (
+            "The origins were divided by different figures, and still count as amounts, which sum "
+            "and coarsen add up. For ratios, attach the figures with with_exposure, and divide by "
+            ".exposure."
+        )
+        notes += (Note(text, kind="divided_by_origin"),)
     if arrays.exposure is not None:
         notes += (_no_exposure("The amounts were scaled"),)
     with np.errstate(over="ignore"):
         cells = factors[..., None]
         values = divide(arrays.values, cells) if is_divisor else arrays.values * cells + 0.0
     if np.isinf(values).any():
-        raise PanelcredError(f"The scaled amounts are too large to hold. Check {role}.")
+        raise PanelcredError(
+            f"The scaled amounts are too large to hold. Check {_ROLES[is_divisor]}."
+        )
     return replace(arrays, values=values, exposure=None), notes
 
 

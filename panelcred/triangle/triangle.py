@@ -46,7 +46,8 @@ class Triangle:
     or later than the valuation.
 
     Triangles on one grid add and subtract, and divide into a triangle of ratios. ``*`` and ``/``
-    also take a number, or figures by origin as :meth:`with_exposure` does.
+    also take a number, or figures by origin as :meth:`with_exposure` does. Dividing by
+    :attr:`exposure` gives ratios too.
 
     Attributes
     ----------
@@ -489,10 +490,14 @@ class Ratios(Triangle):
     @classmethod
     def of(cls, top: Triangle, bottom: Triangle) -> Ratios:
         """Divide matched triangles, which are in the same view."""
-        values, view = divide(top.to_numpy(), bottom.to_numpy()) + 0.0, top.is_cumulative
+        values, view = divide(top.to_numpy(), cls._divisors(bottom)) + 0.0, top.is_cumulative
         arrays = replace(top.arrays, values=values, holds_cumulative=view)
         notes = tuple(dict.fromkeys(top.notes + bottom.notes))
         return cls(arrays, notes, view, terms=(top, bottom))
+
+    @staticmethod
+    def _divisors(bottom: Triangle) -> Floats:
+        return bottom.to_numpy()
 
     def cumulative(self) -> Triangle:
         """Show the ratios of running totals."""
@@ -522,7 +527,7 @@ class Ratios(Triangle):
 
     def with_exposure(self, exposure: Any) -> Triangle:
         """Attach exposure, which does not change the ratios."""
-        return Ratios.of(self.terms[0].with_exposure(exposure), self.terms[1])
+        return self.of(self.terms[0].with_exposure(exposure), self.terms[1])
 
     def select(self, which: Any = None, /, **levels: Any) -> Triangle:
         """Return the ratios of some segments."""
@@ -536,6 +541,14 @@ class Ratios(Triangle):
         return regrouped([self], lambda one: one.sum(by))[0]
 
 
+class PerExposure(Ratios):
+    """Amounts over their origin's exposure, such as loss ratios, in either view."""
+
+    @staticmethod
+    def _divisors(bottom: Triangle) -> Floats:
+        return bottom.arrays.latest[..., None]
+
+
 def view_of(triangle: Triangle) -> display.View:
     """Give what a display needs of a triangle."""
     return display.View(triangle.arrays, triangle.is_cumulative, isinstance(triangle, Ratios))
@@ -544,7 +557,7 @@ def view_of(triangle: Triangle) -> display.View:
 def each_term(triangle: Triangle, change: Callable[[Triangle], Triangle]) -> Triangle:
     """Change a triangle of amounts, or both terms of a triangle of ratios."""
     if isinstance(triangle, Ratios):
-        return Ratios.of(*map(change, triangle.terms))
+        return triangle.of(*map(change, triangle.terms))
     return change(triangle)
 
 
@@ -609,10 +622,26 @@ def _added(left: Triangle, right: object, sign: float) -> Triangle:
 
 
 def _scaled(triangle: Triangle, figures: Any, *, is_divisor: bool) -> Triangle:
+    arrays = triangle.arrays
+    factors = arithmetic.read_factors(arrays, figures, is_divisor=is_divisor)
+    is_exposure = arithmetic.is_exposure(arrays, figures, factors)
+    if is_exposure and is_divisor:
+        _refuse_ratios("divided by exposure", triangle)
+        cells = np.where(
+            arrays.present[..., None] & arrays.grid.observed, factors[..., None], np.nan
+        )
+        exposure = Triangle(TriangleArrays(cells, True, arrays.axes))
+        return PerExposure.of(triangle, exposure)
+    if is_exposure and isinstance(triangle, PerExposure):
+        return Triangle(
+            replace(arrays, values=arrays.values * factors[..., None]),
+            triangle.notes,
+            triangle.is_cumulative,
+        )
     if isinstance(triangle, Ratios):
         top, bottom = triangle.terms
-        return Ratios.of(_scaled(top, figures, is_divisor=is_divisor), bottom)
-    arrays, notes = arithmetic.scaled(triangle.arrays, figures, is_divisor=is_divisor)
+        return triangle.of(_scaled(top, figures, is_divisor=is_divisor), bottom)
+    arrays, notes = arithmetic.scaled(arrays, factors, is_divisor=is_divisor)
     return replace(triangle, arrays=arrays, notes=triangle.notes + notes)
 
 

@@ -80,7 +80,7 @@ def test_exposure_is_kept_only_where_it_is_certain():
 def test_an_origin_divided_by_zero_is_missing_with_a_note():
     scaled = triangle(PAID) / [10, 0, 5]
     assert_array_equal(scaled.to_numpy()[0, :, 0], [1, NAN, 3])
-    assert "origin 2021" in scaled.notes[-1]
+    assert "origin 2021" in scaled.notes[-2]
 
 
 def test_ratios_in_both_views():
@@ -135,3 +135,22 @@ def test_coarser_ratios_are_ratios_of_coarser_triangles():
 def test_what_has_no_meaning_is_refused(attempt, said):
     with pytest.raises(pc.PanelcredError, match=said):
         attempt(triangle(PAID))
+
+
+def test_loss_ratios_are_summed_and_coarsened_as_ratios():
+    premium = pd.Series({"a": 100, "b": 300}).rename_axis("name")
+    paid = book(a=PAID, b=INCURRED).with_exposure(premium)
+    assert "still count as amounts" in (paid.with_exposure(None) / premium).notes[-1]
+    for ratios in (paid / premium, paid.with_exposure(None) / premium.rename("Earned premium")):
+        assert_allclose(ratios.sum().to_numpy()[0, 0], [50 / 400, 80 / 400, 80 / 400])
+        assert_allclose(ratios.incremental().sum().to_numpy()[0, 0], [50 / 400, 30 / 400, 0])
+        assert_allclose((100 * ratios).sum().latest_diagonal(), [20, 25, 18.75])
+        assert_allclose((ratios * paid.exposure).sum().to_numpy(), paid.sum().to_numpy())
+    both = pc.TriangleSet(paid=paid, ratio=paid / paid.exposure).with_exposure(1).sum()
+    assert_allclose(
+        pickle.loads(pickle.dumps(both))["ratio"].latest_diagonal(), [0.2, 0.25, 0.1875]
+    )
+
+    quarters = named("2023Q1", "2023Q2", "2023Q3").with_exposure([100, 200, 200])
+    yearly = (quarters / quarters.exposure).coarsen("year", "quarter")
+    assert_allclose(yearly.to_numpy()[0, 0], [10 / 500, 30 / 500, 75 / 500])
