@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -162,7 +162,7 @@ class InflationAdjusted(ReserveEstimator):
     def _remarks(self, real: Projection, levels: Floats, added: Floats) -> list[Remark]:
         triangle, grid = real.triangle, real.triangle.arrays.grid
         everywhere = np.full(triangle.shape[0], (levels != 1).any())
-        given = set(_given_settings(self.method))
+        given = set(_given_settings(settings_of(self.method)))
         is_lump = ~np.isnan(triangle.arrays.cumulative) & np.isnan(triangle.arrays.increments)
         doubts = [
             note
@@ -197,6 +197,11 @@ class InflationAdjusted(ReserveEstimator):
                 everywhere & ("pattern" in given),
             ),
             Remark(
+                "The given factors are not restated. Unless they are at constant prices, the "
+                "inflation in them is counted twice.",
+                everywhere & ("factors" in given),
+            ),
+            Remark(
                 f"The method has a {spelling.setting('future_inflation')} of its own, which comes "
                 "on top of this one. It should be only the excess over it.",
                 everywhere & ("future_inflation" in given),
@@ -212,11 +217,14 @@ class InflationAdjusted(ReserveEstimator):
         ]
 
 
-def _given_settings(method: ReserveEstimator) -> Iterator[str]:
+def _given_settings(settings: Mapping[str, Any]) -> Iterator[str]:
     """Name the settings, of a method and of those inside it, that are neither None nor zero."""
-    for setting, value in settings_of(method).items():
+    for setting, value in settings.items():
         if isinstance(value, ReserveEstimator):
-            yield from _given_settings(value)
+            yield from _given_settings(settings_of(value))
+        elif setting == "by_segment" and value:
+            for own in value.values():
+                yield from _given_settings(own)
         elif value is not None and not (np.isscalar(value) and value == 0):
             yield setting
 

@@ -199,6 +199,8 @@ def test_bad_settings_are_named(settings, message):
         (pc.CapeCod(pattern=pc.ChainLadder().fit(COURSE)), "pattern is not restated"),
         (pc.CapeCod(pattern=[0.3, 0.55, 0.85, 0.95, 1]), "pattern is not restated"),
         (pc.CapeCod(pattern=pc.CredibleChainLadder(benchmark=COURSE)), "benchmark is not restated"),
+        (pc.Mack(factors=pc.ChainLadder().fit(COURSE).pattern), "factors are not restated"),
+        (pc.ChainLadder(factors=pc.ChainLadder().fit(COURSE).factors), "factors are not restated"),
         (pc.Separation(future_inflation=0.1), "future_inflation of its own"),
         (pc.Separation(future_inflation=0), None),
         (pc.CapeCod(pattern=pc.ChainLadder()), None),
