@@ -24,7 +24,7 @@ from panelcred.reserving.chain_ladder.development import (
     shares_developed,
 )
 from panelcred.reserving.chain_ladder.exhibit import FactorExhibit, exhibit_of
-from panelcred.reserving.chain_ladder.picks import TAIL_MARK
+from panelcred.reserving.chain_ladder.picks import marked
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle
@@ -49,9 +49,7 @@ class ChainLadderResult(ReserveResult):
         as `factors`.
         """
         devs = self._axes.grid.devs.rename(self._axes.links.name)
-        table = self._axes.along(devs, self._factor_columns())
-        table.attrs[TAIL_MARK] = int(devs[-1])
-        return table
+        return marked(self._axes.along(devs, self._factor_columns()), self._axes.grid)
 
     @property
     def link_weights(self) -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """The factors that a user sets, and the tail that comes with a fit's own factors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.columns import as_numbers, match_labels
 from panelcred.core.errors import PanelcredError, check_number, count, show, show_some
+from panelcred.core.periods import GRAIN_NAMES
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.base.remarks import Remark
@@ -22,8 +22,7 @@ from panelcred.reserving.patterns.shares import factors_of
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
 
-# A fit marks its factors with the development of their tail. The mark stays on a column or a slice.
-TAIL_MARK = "tail_from"
+_MARK = "fitted_on"  # the key in the attrs of a fit's factors, which stay on a column or a slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +67,10 @@ def read_picks(given: Any, axes: Axes, last: Ints) -> Picks:
     if isinstance(given, pd.Series | pd.DataFrame):
         column = given["factor"] if isinstance(given, pd.DataFrame) else given
         is_plain = isinstance(given, pd.Series) and given.index.nlevels == 1
-        remarks = _check_tail_mark(column, axes, refuse=not is_plain)
+        remarks = _check_mark(column, axes, refuse=not is_plain)
         steps = _steps(column.index, grid)
         if not is_plain or len(grid.devs) - 1 in steps:
-            return _of_table(column, steps, axes, last)
+            return replace(_of_table(column, steps, axes, last), remarks=remarks)
         return Picks(_of_steps(given, axes), remarks=remarks)
     return Picks(_of_steps(given, axes))
 
@@ -114,17 +113,41 @@ def _steps(index: pd.Index, grid: Grid) -> Ints:
     return np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int).take(codes)
 
 
-def _check_tail_mark(column: pd.Series, axes: Axes, *, refuse: bool) -> tuple[Remark, ...]:
-    """Catch the factors of a shorter triangle, whose tail would be taken for one step."""
-    mark = column.attrs.get(TAIL_MARK)
-    is_inside = isinstance(mark, Real) and mark < axes.grid.devs[-1]
-    if not is_inside or mark not in column.index.get_level_values(-1):
-        return ()
-    text = (
-        f"In {spelling.setting('factors')}, the factor from development {mark} is the tail of a "
-        "shorter triangle, and here it stands for one step. Leave that row out, or give the fit's "
-        "pattern, which spreads its tail over the later steps."
+def marked(factors: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """Record on a fit's factors which steps they are for, and where their tail starts."""
+    factors.attrs[_MARK] = {"steps": _describe_steps(grid), "tail_from": int(grid.devs[-1])}
+    return factors
+
+
+def _describe_steps(grid: Grid) -> str:
+    return (
+        f"origins by {GRAIN_NAMES[grid.origin_months]}, developed by "
+        f"{GRAIN_NAMES[grid.dev_months]} from an age of {count(grid.first_age, 'month')}"
     )
+
+
+def _check_mark(column: pd.Series, axes: Axes, *, refuse: bool) -> tuple[Remark, ...]:
+    """Catch a fit's factors whose labels would stand for other steps in this triangle."""
+    if (mark := column.attrs.get(_MARK)) is None:
+        return ()
+    setting, steps, tail = (
+        spelling.setting("factors"),
+        _describe_steps(axes.grid),
+        mark["tail_from"],
+    )
+    if mark["steps"] != steps:
+        text = (
+            f"The figures in {setting} are for {mark['steps']}, but the triangle has {steps}. Give "
+            "the fit's pattern, which converts them."
+        )
+    elif tail < axes.grid.devs[-1] and tail in column.index.get_level_values(-1):
+        text = (
+            f"In {setting}, the factor from development {tail} is the tail of a shorter triangle, "
+            "and here it stands for one step. Leave that row out, or give the fit's pattern, which "
+            "spreads its tail over the later steps."
+        )
+    else:
+        return ()
     if refuse:
         raise PanelcredError(text, setting="factors")
     return (Remark(text, np.ones(axes.n_segments, dtype=bool), setting="factors"),)

@@ -242,3 +242,12 @@ def test_what_is_by_segment_is_refused_where_it_cannot_apply():
         factors(factors=pc.ChainLadder().fit(ragged()).factors)
     with pytest.raises(pc.PanelcredError, match="latest must"):
         pc.CredibleChainLadder(latest={1: 3})
+
+
+def test_yearly_factors_do_not_quietly_serve_as_quarterly_ones():
+    cells = TAYLOR_ASHE.to_frame().set_axis(pd.period_range("2020Q1", periods=10, freq="Q"))
+    quarterly, yearly = pc.Triangle.from_wide(cells, cumulative=True), pc.Mack().fit(TAYLOR_ASHE)
+    with pytest.raises(pc.PanelcredError, match="but the triangle has origins by quarter"):
+        pc.ChainLadder(factors=yearly.factors).fit(quarterly)
+    for column in (yearly.factors["factor"], yearly.factors["factor"].iloc[:3]):
+        assert "are for origins by year" in notes(pc.ChainLadder(factors=column).fit(quarterly))
