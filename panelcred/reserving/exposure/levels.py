@@ -1,6 +1,6 @@
 """Each origin's premium and losses, brought to one level of rates and of costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from panelcred.reserving.base.projection import Column, summed
 from panelcred.reserving.base.remarks import Remark, on_settings
 from panelcred.reserving.exposure.on_level import RateHistory
 from panelcred.triangle.alignment import by_origin, origin_labels
+from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
 from panelcred.triangle.triangle import Triangle
 
@@ -142,22 +143,19 @@ def _on_level(triangle: Triangle, given: Any) -> tuple[Floats, str, list[Remark]
             "for no change. Turn rate changes into factors with pc.on_level_factors.",
             setting="on_level",
         )
-    if history is not None and list(given.index.names[:-1]) == list(history.by):
-        remade = history.factors(axes.grid.origins, axes.grid.starts)
-        implied, is_lacking = by_origin(remade, axes, "on_level", False), np.isnan(factors)
-        # pandas keeps the history on factors that have since been edited, and no longer follow it.
-        if np.allclose(factors[~is_lacking], implied[~is_lacking], rtol=1e-12):
-            factors, source = implied, history.describe()
-            remarks.append(
-                Remark(
-                    "on_level has no factor for {}, so that is worked out from the same rate "
-                    f"changes, the last of which is of {max(history.dates)}. Add any since then.",
-                    is_lacking & has_latest & ~np.isnan(implied),
-                    "origin",
-                    kind="on_level_extended",
-                    setting="on_level",
-                )
+    if history is not None and history.explains(given):
+        is_lacking = np.isnan(factors)
+        factors, source = _implied(history, axes), history.describe()
+        remarks.append(
+            Remark(
+                "on_level has no factor for {}, so that is worked out from the same rate "
+                f"changes, the last of which is of {max(history.dates)}. Add any since then.",
+                is_lacking & has_latest & ~np.isnan(factors),
+                "origin",
+                kind="on_level_extended",
+                setting="on_level",
             )
+        )
     low, high = _USUAL_FACTORS
     remarks += [
         Remark(
@@ -178,6 +176,22 @@ def _on_level(triangle: Triangle, given: Any) -> tuple[Floats, str, list[Remark]
         ),
     ]
     return factors, source, remarks
+
+
+def rise_in_rates(triangle: Triangle, on_level: Any, months: int) -> Floats:
+    """Give the last origin's mean rate level over that of its first months, by segment.
+
+    It is 1 unless `on_level` comes with its rate changes.
+    """
+    history, axes = RateHistory.behind(on_level), triangle.arrays.axes
+    if history is None or not history.explains(on_level):
+        return np.ones(axes.n_segments)
+    to_date = _implied(replace(history, months=months), axes)
+    return np.nan_to_num(to_date / _implied(history, axes), nan=1.0)[:, -1]
+
+
+def _implied(history: RateHistory, axes: Axes) -> Floats:
+    return by_origin(history.factors(axes.grid.origins, axes.grid.starts), axes, "on_level", False)
 
 
 def _check_periods(history: RateHistory, grid: Grid) -> None:

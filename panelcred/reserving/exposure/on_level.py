@@ -36,6 +36,8 @@ class RateHistory:
         The day to whose rates premium is brought.
     start, months : int
         The first month of one of the periods, and their length.
+    made : tuple
+        The factors as they were made, each with its label as text.
     """
 
     by: tuple[Hashable, ...]
@@ -48,12 +50,20 @@ class RateHistory:
     basis: str
     start: int
     months: int
+    made: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def behind(cls, factors: object) -> RateHistory | None:
         """Give the history that `on_level_factors` left on its result, if it is still there."""
         kept = factors.attrs.get(_HISTORY) if isinstance(factors, pd.Series) else None
         return None if kept is None else cls(**kept)
+
+    def explains(self, factors: pd.Series) -> bool:
+        """Tell whether factors are still as made. pandas keeps the history through any edit."""
+        has_levels = list(factors.index.names[:-1]) == list(self.by)
+        return (
+            has_levels and len(factors) > 0 and set(_labelled(factors)) <= {*map(tuple, self.made)}
+        )
 
     def describe(self) -> str:
         """Say what is brought to which level."""
@@ -188,8 +198,12 @@ def on_level_factors(
         months=months,
     )
     factors = history.factors(labels, starts).rename(f"to the rates of {history.to}")
-    factors.attrs[_HISTORY] = dict(vars(history))
+    factors.attrs[_HISTORY] = {**vars(history), "made": _labelled(factors)}
     return factors
+
+
+def _labelled(factors: pd.Series) -> tuple[tuple[str, float], ...]:
+    return tuple(zip(map(str, factors.index), factors.tolist(), strict=True))
 
 
 def _in_months(dates: Any) -> Floats:

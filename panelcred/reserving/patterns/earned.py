@@ -22,6 +22,7 @@ from panelcred.reserving.base.projection import (
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.exposure.estimator import ExpectedLossRatio
+from panelcred.reserving.exposure.levels import rise_in_rates
 from panelcred.reserving.patterns.pattern import shares_of
 from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle, with_arrays
@@ -125,14 +126,12 @@ class EarnedPart(ReserveEstimator):
         grid, exposure = data.arrays.grid, data.arrays.exposure
         earned = np.minimum((grid.valuation - grid.starts) / grid.origin_months, 1.0)
         is_scaled = self.exposure == "to_date" and exposure is not None
-        whole = self.method.fit(
-            with_arrays(data, exposure=exposure / earned) if is_scaled else data
-        )
+        whole = self.method.fit(self._with_whole_exposure(data, earned) if is_scaled else data)
         inner, triangle = workings(whole).projection, with_arrays(whole.triangle, exposure=exposure)
         self._check_fit(whole)
         cumulative = inner.cumulative.copy()
         cumulative[:, -1], on_pattern = _earned_path(
-            whole, earned[-1], _ignores_losses(self.method)
+            whole, earned[-1], isinstance(_innermost(self.method), ExpectedLossRatio)
         )
         columns = {
             "earned": Column(
@@ -172,6 +171,13 @@ class EarnedPart(ReserveEstimator):
         found = project(triangle, title, facts, cumulative, columns, remarks, inner.payout)
         return EarnedPartResult(found, whole)
 
+    def _with_whole_exposure(self, data: Triangle, earned: Floats) -> Triangle:
+        """Scale up exposure to date, to the rates that on-level factors give the whole period."""
+        exposure, months = data.arrays.exposure / earned, data.arrays.grid.origin_months
+        on_level = getattr(_innermost(self.method), "on_level", None)
+        exposure[:, -1] *= rise_in_rates(data, on_level, round(earned[-1] * months))
+        return with_arrays(data, exposure=exposure)
+
     def _check_fit(self, whole: ReserveResult) -> None:
         inner = workings(whole).projection
         if inner.is_earned_part:
@@ -185,10 +191,10 @@ class EarnedPart(ReserveEstimator):
             )
 
 
-def _ignores_losses(method: object) -> bool:
-    """Tell whether a method, or the one that it wraps, sets ultimates by exposure alone."""
+def _innermost(method: object) -> object:
+    """Give the method that does the reserving, inside any that wrap it."""
     inner = getattr(method, "method", None)
-    return isinstance(method, ExpectedLossRatio) or (inner is not None and _ignores_losses(inner))
+    return _innermost(inner) if isinstance(inner, ReserveEstimator) else method
 
 
 def _earned_path(

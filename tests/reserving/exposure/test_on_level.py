@@ -232,3 +232,20 @@ def test_doubtful_settings(method, words):
 def test_premium_is_not_levelled_twice_for_inflation():
     with pytest.raises(pc.PanelcredError, match="restate_exposure=False"):
         pc.InflationAdjusted(pc.CapeCod(on_level=LEVEL), past_inflation=0.03, future_inflation=0.03)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda level: level * pd.Series({2008: 1.05}),
+        lambda level: level.where(level.index < 2005),
+        lambda level: level.iloc[:-1] * 1.05,
+        lambda level: level.set_axis(level.index + 20),
+        lambda level: level.iloc[-1:] ** 2 + 1e-9,
+    ],
+)
+def test_edited_factors_are_never_filled_in_from_the_rate_changes(edit):
+    edited = edit(LEVEL)
+    edited.attrs = LEVEL.attrs  # as some versions of pandas leave them
+    with pytest.raises(pc.PanelcredError, match="on_level"):
+        pc.CapeCod(on_level=edited).fit(AUTO)

@@ -97,3 +97,11 @@ def test_at_a_year_end_it_is_the_method_itself():
 def test_refusals(attempt, message):
     with pytest.raises(pc.PanelcredError, match=message):
         attempt()
+
+
+def test_premium_to_date_is_brought_to_level_from_the_rates_of_its_own_months():
+    # A rise of 20% on 1 April has reached a sixteenth of the premium earned by 30 June.
+    level = pc.on_level_factors({"2023-04-01": 0.2}, JUNE)
+    method = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=level), exposure="to_date")
+    ultimate = method.fit(TO_DATE).to_frame().loc[2023, "ultimate"]
+    assert ultimate == pytest.approx(0.7 * 100 * 1.2 / (1 + 0.2 / 16))
