@@ -9,7 +9,7 @@ from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, check_number, show
 from panelcred.reserving.base.payout import Payout, check_size
 from panelcred.reserving.base.projection import Projection
-from panelcred.reserving.base.risk.yield_curve import Discount, discount_factors
+from panelcred.reserving.base.risk.yield_curve import Discount, discount_factors, doubting_header
 from panelcred.triangle.grid import Grid
 
 
@@ -104,8 +104,9 @@ def by_period(
     if discount is not None:
         factors = period_factors(discount, len(periods), timing, grid)
         columns |= {"discount_factor": factors, "present_value": factors * columns["payment"]}
-    return triangle.arrays.axes.along(
-        grid.calendar_labels(grid.valuation + grid.dev_months * periods), columns
+    labels = grid.calendar_labels(grid.valuation + grid.dev_months * periods)
+    return triangle.arrays.axes.along(labels, columns).rename_axis(
+        columns=doubting_header(discount)
     )
 
 

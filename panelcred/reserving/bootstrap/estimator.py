@@ -223,6 +223,13 @@ def _selection_remarks(model: ODPModel, development: Development, tail_se: Float
             & model.can_be_drawn,
         ),
         Remark(
+            f"{spelling.setting('tail_se')} is 1 or more: as much as all the losses before "
+            "the tail. It is the error of the factor: for 5%, give 0.05.",
+            tail_se >= 1,
+            kind="percentage",
+            setting="tail_se",
+        ),
+        Remark(
             f"There is no tail, so {spelling.setting('tail_se')} is not used.",
             (tail_se > 0) & ((model.growth == 0) | development.before_tail).all(axis=1),
             setting="tail_se",

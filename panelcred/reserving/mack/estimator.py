@@ -116,7 +116,7 @@ class MackResult(ChainLadderResult):
         )
         return ChainLadderResult(projection, development)
 
-    def run_off(self) -> pd.DataFrame:
+    def run_off(self, *, skip_failed: bool = False) -> pd.DataFrame:
         """Return the error of each future year's claims development result, as seen today.
 
         There is a row for each origin and a ``"total"``, and a column for each future year (Merz
@@ -124,10 +124,11 @@ class MackResult(ChainLadderResult):
         hold here too, and the squares along a row add up to that of Mack's error. An origin's
         tail becomes known in one step, after its last age.
 
-        A row is NaN if Mack's error is, or if negative values or extreme weights leave a year
-        with a negative share of it. A lone triangle with no total raises the reason.
+        In a book, a row is NaN if Mack's error is, and `reasons` says why. Negative values or
+        extreme weights can leave a year with a negative share of the error. That is refused, unless
+        `skip_failed` lets those rows be NaN too.
         """
-        return run_off.table(self._projection, self._model, self._development)
+        return run_off.table(self._projection, self._model, self._development, skip_failed)
 
     def unconditional(self) -> ChainLadderResult:
         """Return the same reserves, with their error averaged over all triangles of the model.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats
-from panelcred.core.errors import PanelcredError
+from panelcred.core.errors import PanelcredError, check_choice, count, show_some
 from panelcred.reserving.base.projection import Column, Projection, with_tail_column
 from panelcred.reserving.chain_ladder.development import Development
 from panelcred.reserving.mack.errors import MackModel
@@ -52,18 +52,36 @@ def yearly_errors(projection: Projection, model: MackModel, development: Develop
     return np.asarray(np.sqrt(added))
 
 
-def table(projection: Projection, model: MackModel, development: Development) -> pd.DataFrame:
-    """Label the errors, or raise the reason why a lone triangle has none."""
+def _check_split(projection: Projection, errors: Floats) -> None:
+    """Refuse a row that has Mack's error but no run-off, since the fit gives no reason for it."""
+    has_error = np.isfinite(np.column_stack(projection.columns["se"]))
+    if not (is_lost := (has_error & np.isnan(errors[..., 0])).any(axis=1)).any():
+        return
+    place = ""
+    if (segments := projection.axes.segments) is not None:
+        place = f" in {count(is_lost.sum(), 'segment')} ({show_some(segments[is_lost])})"
+    raise PanelcredError(
+        f"Mack's error cannot be split by year{place}: the new link ratios would move the factors "
+        "so far that later years undo it. Look for negative cumulative values, or for "
+        f"{spelling.setting('weights')} that rest on very few link ratios. To see the other rows, "
+        "with NaN in these, add skip_failed=True.",
+        kind="no_run_off",
+        setting="skip_failed",
+        remedies=[{"skip_failed": True}],
+    )
+
+
+def table(
+    projection: Projection, model: MackModel, development: Development, skip_failed: bool
+) -> pd.DataFrame:
+    """Label the errors, or raise the reason why some are missing."""
+    check_choice("skip_failed", skip_failed, [False, True])
     axes, grid = projection.axes, projection.axes.grid
     errors = yearly_errors(projection, model, development)
-    if axes.segments is None and np.isnan(errors[0, -1, 0]):
-        projection.raise_reason(0, "no error")
-        raise PanelcredError(
-            "Mack's error cannot be split by year: the new link ratios would move the factors so "
-            "far that later years undo it. Look for negative cumulative values, or for "
-            f"{spelling.setting('weights')} that rest on very few link ratios.",
-            kind="no_run_off",
-        )
+    if not skip_failed:
+        if axes.segments is None and np.isnan(errors[0, -1, 0]):
+            projection.raise_reason(0, "no error")
+        _check_split(projection, errors)
     rows = pd.Index([*grid.origins, "total"], dtype=object, name=grid.origins.name)
     years = grid.calendar_labels(grid.valuation + 12 * np.arange(1, errors.shape[2] + 1))
     frame = axes.along(rows, {str(at): errors[..., at] for at in range(len(years))})

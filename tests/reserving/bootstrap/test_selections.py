@@ -195,3 +195,10 @@ def test_a_tail_far_smaller_than_the_dispersion_still_varies():
     # One origin of the average size 71 would estimate it, and two of that size are to pay it.
     variance = result.dispersion.item() * 1e-5 / 71 * 142**2
     assert result.draws().std().item() ** 2 > variance / 2
+
+
+@pytest.mark.parametrize(("tail_se", "is_queried"), [(5, True), (0.05, False)])
+def test_a_tail_error_in_percent_is_queried(tail_se, is_queried):
+    method = pc.ODPBootstrap(draws=100, seed=1, tail=1.05, tail_se=tail_se)
+    notes = method.fit(pc.datasets.load("taylor_ashe")).summary().notes
+    assert any("for 5%, give 0.05" in note for note in notes) == is_queried

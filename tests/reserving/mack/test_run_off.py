@@ -114,7 +114,7 @@ def test_a_tail_is_known_in_the_year_after_the_last_age():
 def test_a_segment_alone_equals_itself_in_a_book():
     book = schedule_p()
     fit = pc.Mack().fit(book)
-    found, se = fit.run_off(), fit.totals["se"]
+    found, se = fit.run_off(skip_failed=True), fit.totals["se"]
     totals = found.xs("total", level="origin")
     is_lost = totals.isna().any(axis=1) & se.notna()
     assert totals[se.isna()].isna().all(axis=None)
@@ -123,6 +123,8 @@ def test_a_segment_alone_equals_itself_in_a_book():
         alone = pc.Mack().fit(book[segment]).run_off()
         in_book = found.loc[segment].iloc[:, : alone.shape[1]]
         assert_allclose(alone, in_book)
+    with pytest.raises(pc.PanelcredError, match=rf"in {is_lost.sum()} segments \(\('comauto', 460"):
+        fit.run_off()
     with pytest.raises(pc.PanelcredError, match="negative cumulative values"):
         pc.Mack().fit(book[se.index[is_lost][0]]).run_off()
 

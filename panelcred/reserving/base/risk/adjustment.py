@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AMOUNTS = ("reserve", "alone", "risk_adjustment", "liability", "capital", "cost", "present_value")
+_LAST_YEARS_SHARE = 0.01  # a summary joins the last years, which make up this much of the margin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +93,7 @@ class RiskAdjustment(Reported):
             facts["Allocation"] = "by each segment's covariance with the total"
         tables = {"Risk adjustment": self.to_frame()}
         if self._capital is not None:
-            tables["Capital"] = self.capital
+            tables["Capital"] = _with_last_years_joined(self._capital)
         facts, notes = {**facts, **self._total.facts}, [*notes, *self._total.notes]
         notes.append(
             "The confidence level is the model's own. Real outcomes vary more, as inflation and "
@@ -105,6 +106,22 @@ class RiskAdjustment(Reported):
         return plots.total(
             self._total, {"with risk adjustment": self._total.mean[-1] + self.amount}
         )
+
+    def _full_summary(self) -> Summary:
+        summary = self.summary()
+        if self._capital is None:
+            return summary
+        return replace(summary, tables={**summary.tables, "Capital": self.capital})
+
+
+def _with_last_years_joined(capital: pd.DataFrame) -> pd.DataFrame:
+    """Give one row to the years of a long tail, so that the costs still add up."""
+    sizes = capital["present_value"].abs()
+    last = capital[sizes[::-1].cumsum()[::-1] < _LAST_YEARS_SHARE * sizes.sum()]
+    if len(last) < 4:
+        return capital.copy(deep=True)
+    joined = last[["cost", "present_value"]].sum().to_frame(f"{last.index[0]} to {last.index[-1]}")
+    return pd.concat([capital.drop(last.index), joined.T]).rename_axis("year")
 
 
 def confidence_level(total: Total, margin: float) -> float:

@@ -10,7 +10,7 @@ from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice, count, plain, show, show_some
 from panelcred.core.formatting import format_rounded
 from panelcred.reserving.base.cash_flows import check_timing
-from panelcred.reserving.base.remarks import remark_table
+from panelcred.reserving.base.remarks import summary_notes
 from panelcred.reserving.base.risk import correlation as correlations
 from panelcred.reserving.base.risk import yield_curve
 from panelcred.reserving.base.risk.laws import SHAPES, Drawn, Matched
@@ -21,6 +21,7 @@ from panelcred.reserving.base.workings import Workings
 _MOST_SEGMENTS = 2_500  # their correlations are held in memory, and factorised
 # So many draws stand for a distribution that is known by its quantiles, or fewer in a large book.
 _QUANTILE_DRAWS, _MOST_QUANTILES = 20_000, 5_000_000
+_MOST_NOTES = 5  # of a book's fit, to be repeated under its total
 _MOST_SKEWNESS = 2.0  # beyond it a translated gamma has its peak at its bound
 
 
@@ -54,6 +55,12 @@ def add_up(
         if correlation is not None and len(segments) > 1:
             facts["Correlation"] += ", as a Gaussian copula of the draws"
         mean, se = _with_total(mean, se, matrix)
+        if correlation is None and se[-1] < 0.95 * (apart := np.hypot.reduce(se[:-1])):
+            notes.append(
+                "The segments' residuals move against each other, so the total's error is below "
+                f"the {format_rounded(apart)} of independent segments. That may be chance, and "
+                "leaves out shocks that they share. Compare a correlation of your own."
+            )
     else:
         skewness: Floats = np.zeros(len(se) + 1)
         if distribution == "skewed":
@@ -300,17 +307,17 @@ def _run_off(parts: Sequence[Part], kept: Bools) -> RunOff | None:
 
 
 def _notes_of_fits(fits: Mapping[Hashable, Workings]) -> list[str]:
-    """Repeat a lone triangle's notes, and point to a book's."""
+    """Repeat the fits' notes, or say where to read them if a book has many."""
     notes = []
     for name, fit in fits.items():
-        lead, axes = "" if name is None else f"{plain(name)}: ", fit.projection.axes
-        table = remark_table(fit.projection.all_remarks(), axes)
-        if axes.segments is None:
-            notes += [f"{lead}{note}" for note in table["note"]]
-        elif len(table):
-            noted = table.index.unique()
-            notes.append(
-                f"{lead}The fit has notes on {count(len(noted), 'segment')}, which hold here too: "
-                f"{show_some(noted)}."
-            )
+        axes = fit.projection.axes
+        own = summary_notes(fit.projection.all_remarks(), axes)
+        if axes.segments is not None and len(own) > _MOST_NOTES:
+            own = [
+                (
+                    f"The fit has {len(own)} notes, which hold here too. Read them in its "
+                    "summary(), or by segment in its .notes."
+                )
+            ]
+        notes += [note if name is None else f"{plain(name)}: {note}" for note in own]
     return notes

@@ -148,6 +148,14 @@ def doubts(discount: Discount | None) -> list[Note]:
     )
 
 
+def doubting_header(discount: Discount | None) -> str | None:
+    """Put that query in few words, for a table that has no notes. So high a rate may be right."""
+    if discount is None or isinstance(discount, YieldCurve):
+        return None
+    doubtful = (rate for rate in _listed_rates(discount) if abs(rate) >= percentages.YEARLY_RATE)
+    return next((f"at {100 * rate:g}%: was {rate:g}% meant?" for rate in doubtful), None)
+
+
 def _listed_rates(discount: ArrayLike) -> Floats:
     """Refuse a curve that would be misread as one rate for each of the terms 1, 2, 3 and so on."""
     is_misread = np.asarray(discount, dtype=object).ndim > 1 or isinstance(discount, Mapping)

@@ -1,6 +1,7 @@
 """Risk adjustments, against their definitions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -93,3 +94,16 @@ def test_what_a_fit_cannot_show_is_refused(fit):
     glm = pc.GLMReserve().fit(TAYLOR_ASHE).distribution()
     with pytest.raises(pc.PanelcredError, match="run-off of Mack"):
         glm.risk_adjustment(cost_of_capital=0.06, capital="one-year")
+
+
+def test_a_summary_joins_the_years_of_a_long_tail(tmp_path):
+    total = pc.Mack(tail=1.05).fit(TAYLOR_ASHE).distribution(discount=0.03)
+    margin = total.risk_adjustment(cost_of_capital=0.06, capital="proportional")
+    shown = margin.summary().tables["Capital"]
+    assert len(shown) < 13
+    assert shown.index[-1] == f"{len(shown)} to 23"
+    assert shown["present_value"].sum() == pytest.approx(margin.amount)
+    assert shown["present_value"].iloc[-1] < 0.01 * margin.amount
+    margin.to_excel(tmp_path / "margin.xlsx")
+    saved = pd.read_excel(tmp_path / "margin.xlsx", "Capital", engine="openpyxl")
+    assert len(saved) == len(margin.capital) == 23

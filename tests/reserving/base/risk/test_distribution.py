@@ -14,7 +14,7 @@ from panelcred.reserving.base.cash_flows import cell_weights
 from panelcred.reserving.base.result import workings
 from panelcred.reserving.base.risk.correlation import skewness_of_sum
 from support.estimators import BOOK, LABELS, NUMBERS
-from support.small_triangles import SMALL, book, table, triangle
+from support.small_triangles import SMALL, book, schedule_p, table, triangle
 
 CURVE = pc.YieldCurve({1: 0.04, 5: 0.08, 10: 0.1})
 TAYLOR_ASHE = pc.datasets.load("taylor_ashe")
@@ -33,7 +33,7 @@ def mack():
 
 
 def test_confidence_level_is_near_that_of_r():
-    """R ChainLadder 0.2.21, QuantileIFRS17. It approximates the skewness in another way."""
+    """R ChainLadder 0.2.21, QuantileIFRS17. Its level is the normal power's."""
     rows = pd.read_csv(Path(__file__).parents[3] / "reference/methods/liab.csv")
     lines = pc.Triangle.from_long(
         rows, origin="origin", dev="age", value="loss", by="line", cumulative=True
@@ -42,8 +42,14 @@ def test_confidence_level_is_near_that_of_r():
     reserve, cv = total.to_frame().loc["total", ["reserve", "cv"]]
     assert reserve == pytest.approx(8218873.769)
     assert cv == pytest.approx(0.06422362484, abs=1e-5)
-    # A normal distribution, at 0.7819, is ten times as far off.
-    assert total.confidence_level(410943.6885) == pytest.approx(0.7847880027, abs=3e-4)
+    # R's skewness is 0.1576. A simulation of the model gives 0.1595, with an error of 0.001.
+    assert "skewness: 0.160" in total.summary().facts["Distribution"]
+    z, skewness = stats.norm.ppf(0.7847880027), 0.1575901157
+    margin_in_errors = z + skewness * (z**2 - 1) / 6
+    assert margin_in_errors == pytest.approx(0.05 / 0.06422362484)
+    level = total.confidence_level(410943.6885)
+    assert level == pytest.approx(stats.pearson3.cdf(margin_in_errors, skewness), abs=3e-5)
+    assert level == pytest.approx(0.7847880027, abs=3e-4)  # a normal distribution gives 0.7819
 
 
 def test_mack_error_and_skewness_are_those_of_a_simulation():
@@ -275,3 +281,18 @@ def test_results_show_save_and_pickle(mack, tmp_path):
         assert len(pd.read_excel(tmp_path / "risk.xlsx", sheet_name=None, engine="openpyxl")) == 3
         assert result.plot().axes[0].get_xlabel() == "discounted total reserve"
     assert len(total.plot("segments").axes[0].patches) == 8
+
+
+def test_a_books_notes_are_repeated_or_pointed_to():
+    few = pc.Mack(factors={1: 2.0}).fit(book(a=SMALL, b=SMALL))
+    assert any("is yours" in note for note in few.distribution(correlation=0).summary().notes)
+    many = pc.Mack().fit(schedule_p().select(line="medmal"))
+    assert ".notes" in many.distribution(correlation=0, skip_failed=True).summary().notes[-1]
+
+
+def test_a_total_that_is_safer_than_independent_segments_is_queried():
+    lines = schedule_p().select(line=["comauto", "ppauto"]).sum("line")
+    fit = bootstrap(together=True, draws=500).fit(lines)
+    for correlation, is_queried in [(None, True), (-0.3, False)]:
+        notes = fit.distribution(correlation=correlation).summary().notes
+        assert any("move against each other" in note for note in notes) == is_queried

@@ -51,3 +51,13 @@ def test_a_rate_that_could_be_a_percentage_must_be_settled():
 def test_bad_curves_are_refused(rates, words):
     with pytest.raises(pc.PanelcredError, match=words):
         pc.YieldCurve(rates)
+
+
+@pytest.mark.parametrize("discount", [0.5, [0.1, 0.5, 0.8]])
+def test_cash_flows_query_a_rate_that_looks_like_a_percentage(discount):
+    fit = pc.ChainLadder().fit(triangle())
+    flows = fit.cash_flows(discount)
+    assert "at 50%: was 0.5% meant?" in repr(flows)
+    assert flows["discount_factor"].iloc[1] == pytest.approx(1.5**-1.5)
+    for settled in (None, 0.05, pc.YieldCurve({1: 0.5}, percent=False)):
+        assert fit.cash_flows(settled).columns.name is None
