@@ -178,14 +178,14 @@ def _on_level(triangle: Triangle, given: Any) -> tuple[Floats, str, list[Remark]
     return factors, source, remarks
 
 
-def rise_in_rates(triangle: Triangle, on_level: Any, months: int) -> Floats:
+def rise_in_rates(triangle: Triangle, on_level: Any, months: int) -> Floats | None:
     """Give the last origin's mean rate level over that of its first months, by segment.
 
-    It is 1 unless `on_level` comes with its rate changes.
+    It is None unless `on_level` comes with its rate changes.
     """
     history, axes = RateHistory.behind(on_level), triangle.arrays.axes
     if history is None or not history.explains(on_level):
-        return np.ones(axes.n_segments)
+        return None
     to_date = _implied(replace(history, months=months), axes)
     return np.nan_to_num(to_date / _implied(history, axes), nan=1.0)[:, -1]
 

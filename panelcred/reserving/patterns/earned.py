@@ -126,7 +126,8 @@ class EarnedPart(ReserveEstimator):
         grid, exposure = data.arrays.grid, data.arrays.exposure
         earned = np.minimum((grid.valuation - grid.starts) / grid.origin_months, 1.0)
         is_scaled = self.exposure == "to_date" and exposure is not None
-        whole = self.method.fit(self._with_whole_exposure(data, earned) if is_scaled else data)
+        scaled, on_rates = self._with_whole_exposure(data, earned) if is_scaled else (data, [])
+        whole = self.method.fit(scaled)
         inner, triangle = workings(whole).projection, with_arrays(whole.triangle, exposure=exposure)
         self._check_fit(whole)
         cumulative = inner.cumulative.copy()
@@ -146,6 +147,7 @@ class EarnedPart(ReserveEstimator):
                 if remark.kind != _WHOLE_EXPOSURE and remark.level != "no error"
             ),
             *on_pattern,
+            *on_rates,
             Remark(
                 "The benchmark's exposure is taken to be that of whole periods. If it runs only to "
                 "the valuation, scale it up.",
@@ -171,12 +173,20 @@ class EarnedPart(ReserveEstimator):
         found = project(triangle, title, facts, cumulative, columns, remarks, inner.payout)
         return EarnedPartResult(found, whole)
 
-    def _with_whole_exposure(self, data: Triangle, earned: Floats) -> Triangle:
+    def _with_whole_exposure(self, data: Triangle, earned: Floats) -> tuple[Triangle, list[Remark]]:
         """Scale up exposure to date, to the rates that on-level factors give the whole period."""
         exposure, months = data.arrays.exposure / earned, data.arrays.grid.origin_months
         on_level = getattr(_innermost(self.method), "on_level", None)
-        exposure[:, -1] *= rise_in_rates(data, on_level, round(earned[-1] * months))
-        return with_arrays(data, exposure=exposure)
+        rise = rise_in_rates(data, on_level, round(earned[-1] * months))
+        exposure[:, -1] *= 1.0 if rise is None else rise
+        remark = Remark(
+            "The on-level factor of {} is taken to be that of its premium to date, and not of its "
+            "whole period. They differ if rates changed in that period or the one before.",
+            unfinished(data) & (on_level is not None and rise is None),
+            "origin",
+            setting="on_level",
+        )
+        return with_arrays(data, exposure=exposure), [remark]
 
     def _check_fit(self, whole: ReserveResult) -> None:
         inner = workings(whole).projection

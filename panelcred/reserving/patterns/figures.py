@@ -20,6 +20,11 @@ _MOST_OF_EARNED = 1.5  # an incurred share may pass 1, but hardly this within th
 def read_figures(given: Any, name: str) -> tuple[Floats, Floats, pd.Index | None]:
     """Give the ages in order, the figures by segment and age, and any segments."""
     if isinstance(given, pd.DataFrame):
+        if "factor" in given.columns:
+            raise PanelcredError(
+                f"A table of {name} needs a column for each age. For a fit's own factors use "
+                "fit.pattern, and for edited ones ChainLadder(factors=table).fit(triangle).pattern."
+            )
         ages, rows, segments = list(given.columns), given.to_numpy(object), given.index.copy()
         if None in segments.names or not segments.is_unique:
             raise PanelcredError(

@@ -105,3 +105,8 @@ def test_premium_to_date_is_brought_to_level_from_the_rates_of_its_own_months():
     method = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=level), exposure="to_date")
     ultimate = method.fit(TO_DATE).to_frame().loc[2023, "ultimate"]
     assert ultimate == pytest.approx(0.7 * 100 * 1.2 / (1 + 0.2 / 16))
+
+    own = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=[1.2, 1.2, 1.1]), exposure="to_date")
+    fit = own.fit(TO_DATE)
+    assert fit.to_frame().loc[2023, "ultimate"] == pytest.approx(0.7 * 100 * 1.1)
+    assert fit.notes["note"].str.contains("that of its premium to date").any()

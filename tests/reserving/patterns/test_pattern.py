@@ -252,3 +252,9 @@ def test_a_backtest_refuses_a_pattern_that_was_fitted_to_later_data():
     methods = {"own": pc.ChainLadder(), "early": pc.ChainLadder(factors=early)}
     own, again = pc.backtest(methods, triangle, as_at=2008).to_frame()["estimate"]
     assert again == pytest.approx(own)
+
+
+def test_a_fits_table_of_factors_is_pointed_to_its_pattern():
+    factors = pc.ChainLadder().fit(pc.datasets.load("taylor_ashe")).factors
+    with pytest.raises(pc.PanelcredError, match=r"use fit\.pattern"):
+        pc.Pattern.from_factors(factors)
