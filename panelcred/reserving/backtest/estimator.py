@@ -26,6 +26,7 @@ from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet
 
 Method = ReserveEstimator | tuple[str, ReserveEstimator]
+_LONG = 40  # characters of a method's description
 
 
 class _Entry(NamedTuple):
@@ -146,12 +147,21 @@ def backtest(
             if owner == name
         ]
     )
-    settings = {
-        name: repr(estimator) + (", on paid" if is_set and not gets_set else "")
-        for name, (estimator, gets_set) in named.items()
-    }
     notes = _notes_on_case(still_open) if any(one.gets_set for one in named.values()) else ()
-    return Backtest(interval, table, below, tuple(by), settings, notes)
+    return Backtest(interval, table, below, tuple(by), _describe(named, is_set=is_set), notes)
+
+
+def _describe(named: Mapping[str, _Entry], *, is_set: bool) -> dict[str, str]:
+    """Give each method's settings. A long method within another is shown there by its name."""
+    whole = {name: repr(entry.estimator) for name, entry in named.items()}
+    described = {}
+    for name, text in whole.items():
+        short = text
+        for other, inner in sorted(whole.items(), key=lambda item: -len(item[1])):
+            if _LONG < len(inner) < len(text):
+                short = short.replace(inner, f"<method {show(other)}>")
+        described[name] = short + ", on paid" * (is_set and not named[name].gets_set)
+    return described
 
 
 def _case_at_end(claims: TriangleSet, window: Bools) -> float:

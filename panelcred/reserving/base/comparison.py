@@ -70,17 +70,12 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
         return self._axes.by_origin(flat).set_axis(pd.MultiIndex.from_tuples(columns), axis=1)
 
     def summary(self) -> Summary:
-        """Report the fits side by side, with each one's settings and remarks."""
+        """Report the fits side by side, with the settings that they share stated once."""
         projections = self._projections
-        grids = [fit.axes.grid.describe() for fit in projections.values()]
-        facts = shared_facts(grids)
-        for (name, fit), grid in zip(projections.items(), grids, strict=True):
-            own = {key: text for key, text in grid.items() if key not in facts}
-            if self._axes.segments is not None:
-                own["Segments"] = report.count_segments(fit)
-            listed = (
-                f"{key.lower()}: {text}" for key, text in (report.settings(fit) | own).items()
-            )
+        described = [report.facts(fit) for fit in projections.values()]
+        facts = shared_facts(described)
+        for (name, fit), own in zip(projections.items(), described, strict=True):
+            listed = (f"{_in_line(key)}: {text}" for key, text in own.items() if key not in facts)
             facts[f"Fit {show(name)}"] = "; ".join([fit.title, *listed])
         remarks = {name: report.remarks(fit) for name, fit in projections.items()}
         notes = self._data_notes() + pooled_notes(remarks)
@@ -269,6 +264,11 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
                     "triangle, over_paid(...) counts from what is paid."
                 )
         return notes
+
+
+def _in_line(key: str) -> str:
+    """Drop a fact's capital, but not those of a method's name within it."""
+    return key[:1].lower() + key[1:]
 
 
 def _difference(reserve: Floats, base: Floats, ultimate: Floats) -> Floats:

@@ -14,7 +14,8 @@ from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, show_some
 from panelcred.reserving.base.projection import Projection, as_triangle, data_remarks
 from panelcred.reserving.base.remarks import Remark
-from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.settings import flatten
 from panelcred.triangle.grid import refuse_many_cells
 from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
@@ -74,7 +75,9 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
                 kind="no_exposure",
                 setting="exposure",
             )
-        return _as_result(fit(self, data, *args, **kwargs), triangle, name)
+        result = _as_result(fit(self, data, *args, **kwargs), triangle, name)
+        projection = replace(workings(result).projection, settings=flatten(self))
+        return replace(result, _projection=projection)
 
     return checked
 

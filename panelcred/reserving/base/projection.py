@@ -15,6 +15,7 @@ from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.remarks import Level, Remark, marked
 from panelcred.reserving.base.sense.checks import sense_remarks
 from panelcred.reserving.base.sense.evidence import Evidence
+from panelcred.reserving.base.settings import Settings
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Ratios, Triangle
 from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
@@ -94,6 +95,8 @@ class Projection:
         For an incurred triangle, the amounts paid to date, from which the reserve is counted.
     payout : Payout or None
         When the last column is paid, if there is a tail.
+    settings : mapping
+        The estimator's settings as they were given, where `facts` also has what follows from them.
     """
 
     triangle: Triangle
@@ -104,6 +107,7 @@ class Projection:
     remarks: tuple[Remark, ...] = ()
     paid: Column | None = None
     payout: Payout | None = None
+    settings: Settings = field(default_factory=dict)
 
     @property
     def axes(self) -> Axes:

@@ -201,22 +201,29 @@ def _sentences(remark: Remark, axes: Axes, segments: Ints) -> Iterator[str]:
 
 
 def summary_notes(remarks: Sequence[Remark], axes: Axes) -> list[str]:
-    """Word each remark once for a summary, led by the segments that it concerns."""
+    """Word each remark once for a summary, or twice if two segments have their own details."""
     notes = []
     for remark in sorted(remarks, key=lambda remark: LEVELS.index(remark.level)):
         concerned = np.flatnonzero(remark.segments)
-        if len(concerned):
-            sentence = remark.sentence(axes, int(concerned[0]))
-            notes.append(_lead(remark, axes, concerned) + sentence)
+        if not len(concerned):
+            continue
+        is_pair = len(concerned) == 2 and not _is_alike(remark, concerned)
+        groups = list(concerned[:, None]) if is_pair else [concerned]
+        notes += [_lead(remark, axes, one) + remark.sentence(axes, int(one[0])) for one in groups]
     return notes
+
+
+def _is_alike(remark: Remark, concerned: Ints) -> bool:
+    """Tell whether a remark reads the same for each of some segments."""
+    if not (remark.marks[concerned] == remark.marks[concerned[0]]).all():
+        return False
+    words = remark.words(int(concerned[0]))
+    return remark.figures is None or all(remark.words(int(at)) == words for at in concerned[1:])
 
 
 def _lead(remark: Remark, axes: Axes, concerned: Ints) -> str:
     """Name the segments that a remark concerns, unless it holds alike for all."""
-    is_alike = (remark.marks[concerned] == remark.marks[concerned[0]]).all()
-    if is_alike and remark.figures is not None:
-        words = remark.words(int(concerned[0]))
-        is_alike = all(remark.words(int(at)) == words for at in concerned[1:])
+    is_alike = _is_alike(remark, concerned)
     if axes.segments is None or (is_alike and len(concerned) == axes.n_segments):
         return ""
     loss = "" if remark.level == "note" else f" with {remark.level}"
@@ -225,5 +232,5 @@ def _lead(remark: Remark, axes: Axes, concerned: Ints) -> str:
         return f"Segment {first}{loss and ',' + loss}: "
     if is_alike:
         return f"{number}{loss} ({show_some(axes.segments[concerned[:4]], 3)}): "
-    differing = ", in differing places" if remark.figures is None else ""
-    return f"{number}{loss}{differing}. In the first, {first}: "
+    own = "places" if remark.figures is None else "details"
+    return f"{number}{loss}, each with its own {own}. For example, segment {first}: "

@@ -28,15 +28,13 @@ def of_triangle(
     own_tables: Mapping[str, pd.DataFrame],
 ) -> Summary:
     """Show a lone triangle by origin, and then the method's own tables."""
-    facts = {**projection.axes.grid.describe(), **settings(projection)}
     tables = {"Reserves": _readable(with_total(by_origin, totals)), **own_tables}
-    return Summary(projection.title, facts, tables, remarks(projection), alike=_AMOUNTS)
+    return Summary(projection.title, facts(projection), tables, remarks(projection), alike=_AMOUNTS)
 
 
 def of_book(projection: Projection, totals: pd.DataFrame) -> Summary:
     """Show a book by segment."""
     axes, notes = projection.axes, remarks(projection)
-    facts = {"Segments": count_segments(projection), **axes.grid.describe(), **settings(projection)}
     tables = {"Reserves by segment": _readable(totals)}
     if axes.n_segments > 1 and not projection.failed.all():
         amounts = totals[[name for name in _SUMMED if name in totals]]
@@ -45,7 +43,7 @@ def of_book(projection: Projection, totals: pd.DataFrame) -> Summary:
             notes.append(NO_SUMMED_SE)
     if projection.remarks or any(kind_of(note) in FINDINGS for note in notes):
         notes.append(_more_notes(spelling.phrase("notes_table", "The result's .notes")))
-    return Summary(projection.title, facts, tables, notes, alike=_AMOUNTS)
+    return Summary(projection.title, facts(projection), tables, notes, alike=_AMOUNTS)
 
 
 def pointing_to_sheet(summary: Summary, caption: str) -> Summary:
@@ -57,6 +55,13 @@ def pointing_to_sheet(summary: Summary, caption: str) -> Summary:
 
 def _more_notes(where: str) -> Note:
     return Note(f"{where} has every segment's own remarks.", kind="more_notes")
+
+
+def facts(projection: Projection) -> dict[str, str]:
+    """Describe the data, and give every setting that moved a number."""
+    axes = projection.axes
+    segments = {} if axes.segments is None else {"Segments": count_segments(projection)}
+    return {**segments, **axes.grid.describe(), **settings(projection)}
 
 
 def settings(projection: Projection) -> dict[str, str]:

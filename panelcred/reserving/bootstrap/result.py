@@ -321,6 +321,22 @@ class BootstrapResult(ReserveResult):
     def _period_errors(self) -> Floats:
         return np.sqrt(np.where(self._has_moments[:, None], self._tally.period_variance, np.nan))
 
+    def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
+        projection = self._projection
+        expected = np.where(window, projection.future_increments, 0.0).sum(axis=(1, 2))
+        errors = np.outer(np.where(self._has_moments, 0.0, np.nan), np.ones(len(levels)))
+        drawn = list(self._tally.fingerprints)
+        bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
+        with bar, np.errstate(over="ignore", invalid="ignore"):
+            for segment in drawn:
+                sampler, sums = Sampler(self._model, segment, self._tally.plan), []
+                is_inside = window[segment, sampler.origins, sampler.devs]
+                for chunk in sampler.chunks():
+                    sums.append(chunk.payments[is_inside].sum(axis=0))
+                    bar.advance(chunk.payments.shape[1])
+                errors[segment] = np.quantile(np.concatenate(sums), levels) - expected[segment]
+        return errors
+
     def _window_errors(self, shares: Floats) -> Column:
         errors = np.zeros((len(shares), shares.shape[1] + 1))
         drawn = [segment for segment in self._tally.fingerprints if self._has_moments[segment]]

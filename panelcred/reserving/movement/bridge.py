@@ -7,12 +7,12 @@ import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, divide, times, without_residue
 from panelcred.core.errors import PanelcredError
-from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.matching import Match, shifted
 from panelcred.reserving.base.emergence.outlook import OWN, Outlook
 from panelcred.reserving.base.projection import Column, Projection, unfinished
 from panelcred.reserving.base.remarks import Remark, by_segment
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.movement.changes import changes
 from panelcred.reserving.movement.result import RollForward
 from panelcred.triangle.axes import Axes
 
@@ -108,7 +108,7 @@ def roll_forward(earlier: ReserveResult, later: ReserveResult) -> RollForward:
             np.full(axes.n_segments, before.paid is not None),
         ),
     ]
-    facts = _facts(before, after, own, outlook)
+    facts = _facts(before, after, own, outlook) | changes(earlier, later)
     return RollForward(axes, facts, reserves, ultimates, tuple(r for r in remarks if r.marks.any()))
 
 
@@ -191,8 +191,8 @@ def _moves(
             kind="factor_undefined",
         ),
         Remark(
-            "Of the changed assumptions, {drift} would arise with every setting unchanged. The "
-            "methods expected different amounts, so each is surprised by what the blend expected.",
+            "Of the changed assumptions, {drift} arises only because the review's methods expected "
+            "different amounts, so that each is surprised by what their blend expected.",
             abs(total_drift) > 1e-9 * gross,
             kind="methods_converge",
             figures=by_segment(drift=total_drift),
@@ -298,8 +298,4 @@ def _facts(before: Projection, after: Projection, own: Match, outlook: Outlook) 
         for one in outlook.drivers
     )
     facts["Experience"] = "; ".join(dict.fromkeys(rules))
-    old, new = report.settings(before), report.settings(after)
-    for key in {**old, **new} if before.title == after.title else ():
-        if old.get(key) != new.get(key):
-            facts[f"Changed: {key}"] = f"from {old.get(key, 'none')} to {new.get(key, 'none')}"
     return facts

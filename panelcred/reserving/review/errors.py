@@ -14,10 +14,12 @@ from panelcred.reserving.base.cash_flows import count_periods, payments
 from panelcred.reserving.base.projection import Column, Projection, summed
 from panelcred.reserving.base.remarks import Remark, by_segment
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.review.remarks import quoted
 from panelcred.triangle.triangle import Triangle
 
 _FAR = 0.25  # of the larger reserve
+_MATERIAL = 0.01  # of the segment's reserves
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +49,15 @@ class CarriedErrors:
     def describe(self) -> str:
         """Word it for a summary."""
         return (
-            f"those of {self._inner.title} on {'paid' if self.on_paid else 'incurred'}, in the "
-            "same amounts; its distribution is moved to the selected reserve, and not rescaled"
+            f"those of {self._inner.title} on {'paid' if self.on_paid else 'incurred'}, moved to "
+            "the selected reserve and not rescaled"
         )
 
-    def remarks(self, selected: Floats, paid: Triangle) -> list[Remark]:
-        """Say where there is no error, and where it is that of quite another reserve."""
+    def remarks(self, selected: Floats, tails: Floats, paid: Triangle) -> list[Remark]:
+        """Say where there is no error, or it is that of quite another reserve, or lacks the tail.
+
+        `tails` is what the review has after the last age of that fit's triangle, by origin.
+        """
         inner, to_date = self._inner, summed(paid.arrays.latest, paid).total
         ours = summed(selected, paid).total - to_date
         theirs = inner.all_columns()["ultimate"].total - to_date
@@ -65,8 +70,28 @@ class CarriedErrors:
             setting="errors",
             figures=by_segment(ours=ours, theirs=theirs),
         )
+        tail, size = np.nansum(tails, axis=1), np.nansum(abs(selected - paid.arrays.latest), axis=1)
+        has_tail = np.nan_to_num(inner.future_increments[..., paid.shape[2] :]).any(axis=(1, 2))
+        untailed = Remark(
+            "Of the reserve, {tail} falls after the last age. The errors allow nothing for that, "
+            "as their method has no tail. Give it one.",
+            (abs(tail) > _MATERIAL * size) & ~has_tail & ~np.isnan(self.se.total),
+            kind="errors_lack_tail",
+            setting="errors",
+            figures=by_segment(tail=tail),
+        )
         grave = [remark for remark in inner.remarks if remark.level != "note"]
-        return [*(quoted(one, inner.axes, lead, everywhere, "no error") for one in grave), far]
+        lost = (quoted(one, inner.axes, lead, everywhere, "no error") for one in grave)
+        return [*lost, far, untailed]
+
+    def of_sum(self, segments: Bools) -> float | None:
+        """Give the error of the sum of some segments, if they were drawn together."""
+        fit = self.fit
+        if not (isinstance(fit, BootstrapResult) and workings(fit).drawn_together):
+            return None
+        if np.isnan(self.se.total[segments]).any():
+            return None
+        return float(fit.draws().to_numpy().sum(axis=1, where=segments).std(ddof=1))
 
     def shift(self, review: Projection) -> Floats:
         """Give each segment's selected reserve less that fit's."""

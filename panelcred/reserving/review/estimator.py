@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Floats, divide, times
 from panelcred.core.errors import PanelcredError, check_choice, show, show_some
 from panelcred.reserving.base.method import ReserveEstimator, as_set, check_method
 from panelcred.reserving.base.payout import check_decay
@@ -107,7 +107,8 @@ class Review(ReserveEstimator):
         errors, on_errors = self._fit_errors(data)
         if errors is not None:
             columns["se"], facts["Errors"] = errors.se, errors.describe()
-            on_errors = errors.remarks(selected, paid)
+            tails = np.diff(payments.cumulative)[..., -1] if errors.on_paid else _tails(choice)
+            on_errors = errors.remarks(selected, tails, paid)
         found += on_errors
         projection = project(
             paid, "Reserve review", facts, payments.cumulative, columns, found, payments.payout
@@ -162,13 +163,37 @@ class Review(ReserveEstimator):
         facts = {}
         for name, fit in choice.fits.items():
             inner = workings(fit).projection
-            settings = (f"{key.lower()}: {text}" for key, text in inner.facts.items())
+            # The review says for itself how its tail is paid.
+            own = {key: text for key, text in inner.facts.items() if key != "Tail paid"}
+            if (source := self._pattern_source(name)) and source in choice.fits:
+                theirs = workings(choice.fits[source]).projection.facts
+                own = {key: text for key, text in own.items() if theirs.get(key) != text}
+                own["Pattern"] = f"as {show(source)}"
+            settings = (f"{key.lower()}: {text}" for key, text in own.items())
             basis = choice.bases[name] or "the whole set"
             facts[f"Method {show(name)}"] = "; ".join([f"{inner.title} on {basis}", *settings])
         given = "given by age" if self.weights_by == "age" else "given"
         facts["Weights"] = "equal (by default)" if self.weights is None else given
         facts["Reserve"] = "ultimate less paid, which is case reserves plus ibnr"
         return facts
+
+    def _pattern_source(self, name: str) -> str | None:
+        """Name the method on the same triangle that another was given as its pattern."""
+        pairs = {key: _basis_and_estimator(method, key) for key, method in self.methods.items()}
+        basis, pattern = pairs[name][0], getattr(pairs[name][1], "pattern", None)
+        found = (key for key, (own, one) in pairs.items() if own == basis and one is pattern)
+        return next(found, None)
+
+
+def _tails(choice: Choice) -> Floats:
+    """Weight the tails of the methods on incurred."""
+    tails = np.zeros(choice.weights.shape[1:])
+    for name, weights in zip(choice.names, choice.used_weights, strict=True):
+        if choice.bases[name] == "incurred" and name in choice.fits:
+            tails += times(
+                weights, workings(choice.fits[name]).projection.future_increments[..., -1]
+            )
+    return tails
 
 
 def _is_name(name: object) -> bool:

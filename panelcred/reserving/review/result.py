@@ -15,7 +15,7 @@ from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.outlook import OWN, Outlook
 from panelcred.reserving.base.plots import KINDS
-from panelcred.reserving.base.projection import summed
+from panelcred.reserving.base.projection import Column, summed
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.patterns.fits import fitted_shares
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
@@ -43,6 +43,7 @@ class ReviewResult(ReserveResult):
 
     ``reserve`` is the ultimate less paid, so case plus IBNR. With exposure, the tables also have
     the ``loss_ratio``. :attr:`triangle` is the paid one, which :meth:`predict` completes.
+    The last column, ``latest``, repeats ``paid`` under the name that every reserving result has.
     """
 
     _claims: TriangleSet
@@ -113,7 +114,13 @@ class ReviewResult(ReserveResult):
             summary = report.of_book(brief, totals)
             tables = {"Reserves by segment": _readable(totals), "Ultimates by method": ultimates}
             if len(totals) > 1 and not projection.failed.all():
-                summed_up = report.sum_segments(totals[_SUMMED].dropna(axis=1, how="all"))
+                parts = totals[_SUMMED].dropna(axis=1, how="all")
+                summed_up = report.sum_segments(parts)
+                counted = parts.notna().all(axis=1).to_numpy()
+                if self._errors and (se := self._errors.of_sum(counted)) is not None:
+                    summed_up["se"] = pd.Series({"total": se})
+                    notes = [note for note in summary.notes if note != report.NO_SUMMED_SE]
+                    summary = replace(summary, notes=notes)
                 tables = {"Sums over the segments with a reserve": summed_up, **tables}
             tables["Weights"] = _as_weights(self._weights_once())
         if choice.overrides:
@@ -142,6 +149,11 @@ class ReviewResult(ReserveResult):
             return super().plot(kind, segment=segment)
         at = drawing.segment_at(self._axes, segment)
         return plots.methods(self._projection, self._choice, at)
+
+    def _columns(self) -> dict[str, Column]:
+        columns = super()._columns()
+        order = [*_SUMMED, "se", "exposure", "loss_ratio", "latest"]
+        return {name: columns[name] for name in order if name in columns}
 
     def _by_method(self, values: Floats) -> pd.DataFrame:
         return self._axes.by_origin(dict(zip(self._choice.names, values, strict=True)))
@@ -214,8 +226,8 @@ class ReviewResult(ReserveResult):
 
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
-    """Order the columns as they add up, and leave out those with nothing in them."""
-    table = table[[name for name in (*_SUMMED, "se", "exposure", "loss_ratio") if name in table]]
+    """Leave out the columns that repeat another, or have nothing in them."""
+    table = table.drop(columns="latest")
     return table.loc[:, table.notna().any() | (table.columns == "reserve")]
 
 

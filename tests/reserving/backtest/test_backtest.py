@@ -106,8 +106,27 @@ def test_case_with_no_outcome_does_not_cost_the_others_their_intervals():
     test = pc.backtest([pc.Mack(), pc.ODPBootstrap(draws=100, seed=1)], data, as_at=2008)
     cases = test.to_frame().droplevel("valuation")
     assert cases.xs("closed", level="name")[["lower", "upper"]].isna().all(axis=None)
-    assert "no interval" in cases.loc[("ODPBootstrap", "open"), "reason"]
+    assert cases.xs("open", level="name")[["lower", "upper"]].notna().all(axis=None)
     assert test.scores.loc["Mack", "coverage"] == 1
+
+
+def test_a_bootstraps_interval_for_part_of_a_reserve_matches_the_glms_error():
+    triangle = pc.datasets.load("taylor_ashe")
+    methods = {"boot": pc.ODPBootstrap(draws=4000, seed=1), "glm": pc.GLMReserve()}
+    cases = pc.backtest(methods, triangle, as_at=2009).to_frame().droplevel([1, 2])
+    # The oldest origin pays nothing within the ages seen, so the window is the next diagonal.
+    se = methods["glm"].fit(triangle.as_at(2009)).cash_flows()["se"].iloc[0]
+    lower, estimate, upper = cases.loc["boot", ["lower", "estimate", "upper"]]
+    assert upper - lower == pytest.approx(2 * 1.645 * se, rel=0.05)
+    assert (upper + lower) / 2 == pytest.approx(estimate, abs=0.2 * se)
+    assert "no interval" in cases.loc["glm", "reason"]
+
+
+def test_a_long_method_within_another_is_shown_by_its_name():
+    ladder = pc.ChainLadder(average="simple", latest=5, tail=1.05)
+    methods = {"ladder": ladder, "cape cod": pc.CapeCod(pattern=ladder)}
+    test = pc.backtest(methods, pc.datasets.load("taylor_ashe").with_exposure(1e7), as_at=2009)
+    assert test.summary().facts["Method 'cape cod'"] == "CapeCod(pattern=<method 'ladder'>)"
 
 
 @pytest.mark.parametrize(

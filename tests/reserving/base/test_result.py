@@ -180,7 +180,7 @@ def test_places_are_listed_compactly(place, marked, words):
         ({0: 0, 1: 0, 2: 0}, ""),
         ({1: 0}, "Segment 'b': "),
         ({0: 0, 2: 0}, "2 segments ('a', 'c'): "),
-        ({1: 0, 2: 3}, "2 segments, in differing places. In the first, 'b': "),
+        ({0: 0, 1: 0, 2: 3}, "3 segments, each with its own places. For example, segment 'a': "),
     ],
 )
 def test_a_books_note_says_whose_places_it_names(origins, lead):
@@ -196,3 +196,9 @@ def test_a_segments_name_stays_text():
     html = pc.Mack().fit(book(**{"<b>x</b>": NO_FACTOR, "y": SMALL}))._repr_html_()
     assert "<b>" not in html
     assert html.count("&lt;b&gt;x&lt;/b&gt;") == 2
+
+
+def test_two_segments_with_their_own_places_get_a_note_each():
+    axes = book(a=SMALL, b=SMALL).arrays.axes
+    notes = summary_notes([Remark("{}", np.eye(2, 4, dtype=bool), "origin")], axes)
+    assert notes == ["Segment 'a': origin 2020", "Segment 'b': origin 2021"]

@@ -401,3 +401,39 @@ def test_every_segment_of_schedule_p_has_a_reserve_that_is_paid_or_a_reason():
     paid = review.cash_flows()["payment"].groupby(["line", "company"], sort=False).sum(min_count=1)
     assert_allclose(paid, reserves, atol=1e-6)
     assert sum("Method" in note for note in review.summary().notes) <= 5
+
+
+def test_the_table_leads_with_the_parts_of_the_reserve():
+    table = pc.Review(LADDERS).fit(small()).to_frame()
+    assert list(table)[:6] == ["paid", "case", "ibnr", "reserve", "ultimate", "se"]
+    assert_allclose(table.iloc[-1, :5], [60, 68, 27, 95, 155])
+
+
+def test_segments_drawn_together_give_the_sum_an_error():
+    errors = pc.ODPBootstrap(draws=200, seed=1, together=True)
+    summary = pc.Review(LADDERS, errors=errors).fit(BOOK).summary()
+    sums = summary.tables["Sums over the segments with a reserve"]
+    assert_allclose(sums.loc["total", "se"], errors.fit(BOOK["paid"]).draws().sum(axis=1).std())
+    assert not any("no se" in note for note in summary.notes)
+    apart = pc.Review(LADDERS, errors=pc.ODPBootstrap(draws=200, seed=1)).fit(BOOK).summary()
+    assert any("no se" in note for note in apart.notes)
+
+
+@pytest.mark.parametrize("basis", ["paid", "incurred"])
+def test_errors_that_lack_the_tail_are_remarked_on(basis):
+    claims, methods = BOOK.select(line="a"), {"ladder": (basis, pc.ChainLadder(tail=1.1))}
+    review = pc.Review(methods, errors=(basis, pc.Mack())).fit(claims)
+    assert f"{review.totals['ultimate'].iloc[0] / 11:.0f}" in notes(review)
+    assert "has no tail" in notes(review)
+    mended = pc.Review(methods, errors=(basis, pc.Mack(tail=1.1))).fit(claims)
+    assert "has no tail" not in notes(mended)
+
+
+def test_what_methods_and_reviews_share_is_stated_once():
+    ladder = pc.ChainLadder(latest=3)
+    method = pc.Review({"Paid": ("paid", ladder), "CC": ("paid", pc.CapeCod(pattern=ladder))})
+    facts = (
+        pc.compare({"old": method.fit(BOOK.as_at(2022)), "new": method.fit(BOOK)}).summary().facts
+    )
+    assert facts["Method 'CC'"].endswith("pattern: as 'Paid'")
+    assert " ".join(facts.values()).count("latest 3") == 1
