@@ -67,7 +67,7 @@ def test_a_review_names_its_methods_weights_and_overrides():
 
 def test_a_small_review_and_its_bridge_agree_with_a_hand_calculation():
     def triangle(*rows):
-        table = pd.DataFrame(rows, [2021, 2022, 2023, 2024], [1, 2, 3])
+        table = pd.DataFrame([dict(enumerate(row, 1)) for row in rows], range(2021, 2025))
         return pc.Triangle.from_wide(table, cumulative=True)
 
     claims = pc.TriangleSet(
