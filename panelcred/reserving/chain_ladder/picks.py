@@ -110,7 +110,8 @@ def _of_steps(given: Any, axes: Axes) -> Floats:
 
 def _steps(index: pd.Index, grid: Grid) -> Ints:
     codes, devs = index.get_level_values(-1).factorize(use_na_sentinel=False)
-    return np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int).take(codes)
+    steps: Ints = np.array([grid.dev_at(dev, "factors") for dev in devs], dtype=int)[codes]
+    return steps
 
 
 def marked(factors: pd.DataFrame, grid: Grid) -> pd.DataFrame:

@@ -62,8 +62,15 @@ class _ExposureMethod(ReserveEstimator):
         facts |= levels.facts
         expected = times(exposure, ratios)
         cumulative, needed, own_remarks = self._complete(triangle, pattern, expected)
+        # A segment with no exposure may have a reserve of zero, whatever the pattern.
+        is_open = ((exposure != 0) | np.isnan(cumulative[..., -1])) & (
+            triangle.arrays.latest_at >= 0
+        )
         remarks = [
-            *self._refusals(pattern),
+            *(
+                replace(one, marks=one.marks & is_open.any(axis=1))
+                for one in self._refusals(pattern)
+            ),
             *levels.remarks,
             *own_remarks,
             *_exposure_remarks(triangle, exposure, needed),

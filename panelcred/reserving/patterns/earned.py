@@ -175,6 +175,7 @@ class EarnedPart(ReserveEstimator):
 
     def _with_whole_exposure(self, data: Triangle, earned: Floats) -> tuple[Triangle, list[Remark]]:
         """Scale up exposure to date, to the rates that on-level factors give the whole period."""
+        assert data.arrays.exposure is not None
         exposure, months = data.arrays.exposure / earned, data.arrays.grid.origin_months
         on_level = getattr(_innermost(self.method), "on_level", None)
         rise = rise_in_rates(data, on_level, round(earned[-1] * months))

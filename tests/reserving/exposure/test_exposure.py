@@ -171,3 +171,21 @@ def test_an_unfinished_origin_asks_for_the_exposure_of_its_whole_period(method):
     remark = "exposure of origin 2023 is taken to be that of its whole period"
     assert remark in " ".join(method.fit(mid_year).notes["note"])
     assert "whole period" not in " ".join(at_year_end.fit(PAID).notes["note"])
+
+
+@pytest.mark.parametrize("method", [pc.BornhuetterFerguson, pc.Benktander])
+def test_a_segment_with_no_business_needs_no_tail(method):
+    cells = {
+        1: [10, 10, 10, 0, 0, 0],
+        2: [9, 9, None, 0, 0, None],
+        3: [8, None, None, 0, None, None],
+    }
+    index = pd.MultiIndex.from_product(
+        [["open", "empty"], [2021, 2022, 2023]], names=["line", "origin"]
+    )
+    claims = pc.Triangle.from_wide(
+        pd.DataFrame(cells, index), cumulative=True, exposure=pd.Series([20] * 3 + [0] * 3, index)
+    )
+    fit = method(0.7, pattern=pc.ChainLadder(tail="exponential")).fit(claims)
+    assert fit.totals.loc["empty", "reserve"] == 0
+    assert "No exponential tail" in fit.reasons["open"]
