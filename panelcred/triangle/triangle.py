@@ -57,6 +57,8 @@ class Triangle:
         What was inferred or left out in building it. Every fit repeats them.
     is_cumulative : bool
         Whether it shows running totals.
+    is_incurred : bool
+        Whether it came from a :class:`TriangleSet` as ``incurred``. A fit to it has no cash flows.
 
     Examples
     --------
@@ -71,6 +73,7 @@ class Triangle:
     arrays: TriangleArrays
     notes: tuple[str, ...] = ()
     is_cumulative: bool = True
+    is_incurred: bool = field(default=False, kw_only=True)
 
     @classmethod
     @confining
@@ -618,7 +621,8 @@ def _added(left: Triangle, right: object, sign: float) -> Triangle:
         )
     _refuse_ratios("added or subtracted", left, right)
     left, right = _paired(left, right, as_shown=False)
-    return replace(left, arrays=arithmetic.added(left.arrays, right.arrays, sign))
+    arrays = arithmetic.added(left.arrays, right.arrays, sign)
+    return replace(left, arrays=arrays, is_incurred=left.is_incurred and right.is_incurred)
 
 
 def _scaled(triangle: Triangle, figures: Any, *, is_divisor: bool) -> Triangle:

@@ -69,7 +69,11 @@ class TriangleSet:
                 "A TriangleSet needs triangles by name, as in TriangleSet(paid=paid, "
                 "incurred=incurred). Pass a dict of them as TriangleSet(**triangles)."
             )
-        object.__setattr__(self, "_members", _on_one_grid(triangles))
+        members = {
+            name: replace(one, is_incurred=name == "incurred")
+            for name, one in _on_one_grid(triangles).items()
+        }
+        object.__setattr__(self, "_members", members)
 
     @classmethod
     @confining

@@ -112,10 +112,10 @@ def by_period(
 
 def check_paid(projection: Projection) -> None:
     """Refuse a fit whose future increments are not payments."""
-    if projection.paid is not None:
+    if projection.paid is not None or projection.triangle.is_incurred:
         raise PanelcredError(
             "An incurred triangle shows when claims are reported, not when they are paid. "
-            "Fit the paid triangle for cash flows."
+            "Fit the paid triangle for cash flows, or both in a Review."
         )
 
 

@@ -51,3 +51,18 @@ def test_cash_flows_sum_to_the_reserve_or_are_nan_with_a_reason(method):
     assert np.isfinite(flows[~is_explained]).all()
     sums, reserves = flows[..., 0].sum(axis=1), fit.totals["reserve"].to_numpy()
     assert_allclose(sums[~is_explained], reserves[~is_explained], rtol=1e-8, atol=1e-6)
+
+
+def test_a_fit_to_a_sets_incurred_is_not_discounted_as_if_it_were_paid():
+    paid = pc.datasets.load("taylor_ashe")
+    claims = pc.TriangleSet(paid=paid, incurred=paid * 1.2)
+    incurred = claims["incurred"]
+    for triangle in (incurred, incurred.as_at(2008), incurred * 1000, incurred + incurred):
+        fit = pc.Mack().fit(triangle)
+        with pytest.raises(pc.PanelcredError, match="not when they are paid"):
+            fit.cash_flows()
+        with pytest.raises(pc.PanelcredError, match="not when they are paid"):
+            fit.distribution(discount=0.03)
+    for triangle in (incurred - paid * 0.2, pc.TriangleSet(paid=incurred / 1.2)["paid"]):
+        payments = pc.Mack().fit(triangle).cash_flows()["payment"]
+        assert payments.sum() == pytest.approx(18_680_856, abs=1)
