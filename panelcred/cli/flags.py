@@ -163,7 +163,7 @@ def _add_triangle(parser: Parser) -> None:
 def _add_development(parser: Parser) -> None:
     about = "For chain-ladder, mack, and the pattern of a method that takes a loss ratio."
     add, label = section(parser, "development factors", about), number_or_word
-    add("--average", ["volume", "simple", "regression"], "volume by default")
+    add("--average", ["volume", "simple", "regression", "geometric", "medial"], "volume by default")
     add("--variance-power", "P", "instead of --average; also for glm's tweedie", float)
     add("--latest", "N", "use each step's latest ratios; also for credible methods", int)
     add("--drop-highest", "N", "leave out each step's highest ratios", int)

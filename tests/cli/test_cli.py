@@ -127,8 +127,9 @@ def test_every_method_and_every_argument_of_the_readers_is_offered():
     methods = {
         one for one in exported if inspect.isclass(one) and issubclass(one, ReserveEstimator)
     }
-    needing_more = {pc.AverageCostPerClaim, pc.PoissonCluster, pc.InflationAdjusted}
-    assert methods - needing_more - {ReserveEstimator} == set(METHODS.values())
+    needing_more = {pc.AverageCostPerClaim, pc.PoissonCluster, pc.Review}
+    wrappers = {pc.EarnedPart, pc.InflationAdjusted}
+    assert methods - needing_more - wrappers - {ReserveEstimator} == set(METHODS.values())
     for command, reader in [("credibility", pc.read_table), ("reserve", pc.read_triangle)]:
         for name in list(inspect.signature(reader).parameters)[1:]:
             assert flag_for(name).split()[0] in flags_of(command)

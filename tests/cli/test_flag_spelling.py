@@ -16,12 +16,21 @@ REACHED = ["core", "credibility/linear", "glm", "io", "mixed", "reserving", "tri
 PYTHON_ONLY = [
     "core/partitioned",
     "credibility/linear/partitioned.py",
+    "io/triangles/splitting.py",
     "reserving/backtest",
     "reserving/base/comparison.py",
+    "reserving/base/emergence",
     "reserving/base/paid.py",
+    "reserving/base/risk",
     "reserving/classical/average_cost.py",
     "reserving/cluster",
+    "reserving/exposure/on_level.py",
+    "reserving/patterns/earned.py",
+    "reserving/patterns/figures.py",
+    "reserving/patterns/pattern.py",
     "reserving/provisions",
+    "reserving/review",
+    "triangle/matching.py",
 ]
 FLAGS = flags_of("credibility") | flags_of("reserve")
 SETTINGS = {flag.lstrip("-").replace("-", "_") for flag in FLAGS} | set(RENAMED)

@@ -17,7 +17,7 @@ from panelcred.reserving.base.sense.checks import FINDINGS
 
 _SUMMED = ("latest", "paid", "ultimate", "ibnr", "reserve")
 NO_SUMMED_SE = "The sums have no se, since how segments move together is not known."
-_AMOUNTS = (*_SUMMED, "se", "process_se", "parameter_se")
+_AMOUNTS = (*_SUMMED, "se", "process_se", "parameter_se", "yet_to_occur")
 _MOST_GROUPS = 20
 
 

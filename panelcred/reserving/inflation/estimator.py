@@ -89,7 +89,8 @@ class InflationAdjusted(ReserveEstimator):
         if self.restate_exposure and getattr(self.method, "on_level", None) is not None:
             raise PanelcredError(
                 "The method's on_level already brings premium to one level, so restating it for "
-                "inflation would count its rise twice. Pass restate_exposure=False.",
+                "inflation would count its rise twice. Pass "
+                f"{spelling.argument('restate_exposure', False)}.",
                 setting="restate_exposure",
             )
         if (self.past_inflation is None) == (self.price_index is None):
