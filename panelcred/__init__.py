@@ -68,6 +68,8 @@ from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
 from panelcred.reserving.inflation.estimator import InflationAdjusted
 from panelcred.reserving.inflation.result import InflationAdjustedResult
 from panelcred.reserving.mack.estimator import Mack, MackResult
+from panelcred.reserving.mixed.estimator import MixedReserve
+from panelcred.reserving.mixed.result import MixedReserveResult
 from panelcred.reserving.movement.bridge import roll_forward
 from panelcred.reserving.movement.result import RollForward
 from panelcred.reserving.patterns.earned import EarnedPart, EarnedPartResult
@@ -145,6 +147,8 @@ __all__ = [
     "LondonChainResult",
     "Mack",
     "MackResult",
+    "MixedReserve",
+    "MixedReserveResult",
     "ODPBootstrap",
     "Override",
     "PanelRegression",

@@ -1,0 +1,1 @@
+"""Reserves from paid and incurred together, by a mixed model of the whole triangle."""
