@@ -40,10 +40,13 @@ from panelcred.reserving.base.risk.adjustment import RiskAdjustment
 from panelcred.reserving.base.risk.distribution import ReserveDistribution
 from panelcred.reserving.base.risk.several import reserve_distribution
 from panelcred.reserving.base.risk.yield_curve import YieldCurve
+from panelcred.reserving.berquist_sherman.estimator import BerquistSherman
+from panelcred.reserving.berquist_sherman.result import BerquistShermanResult
 from panelcred.reserving.bootstrap.estimator import ODPBootstrap
 from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.chain_ladder.estimator import ChainLadder, ChainLadderResult
 from panelcred.reserving.chain_ladder.exhibit import FactorExhibit
+from panelcred.reserving.classical.additive import Additive, AdditiveResult
 from panelcred.reserving.classical.average_cost import AverageCostPerClaim, AverageCostResult
 from panelcred.reserving.classical.de_vylder import DeVylder, DeVylderResult
 from panelcred.reserving.classical.grossing_up import GrossingUp, GrossingUpResult
@@ -96,12 +99,16 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ActualVsExpected",
+    "Additive",
+    "AdditiveResult",
     "AverageCostPerClaim",
     "AverageCostResult",
     "Backtest",
     "BayesianCredibility",
     "BayesianResult",
     "Benktander",
+    "BerquistSherman",
+    "BerquistShermanResult",
     "BootstrapResult",
     "BornhuetterFerguson",
     "Buhlmann",

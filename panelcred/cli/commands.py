@@ -143,7 +143,7 @@ def _settings_of(name: str) -> set[str]:
     settings = {setting.name for setting in fields(method)}
     if _has_pattern(method):
         settings |= _settings_of("chain-ladder")
-    if _has_pattern(method) or method in (pc.GLMReserve, pc.CredibleReserve, pc.Separation):
+    if method.needs_exposure or method in (pc.GLMReserve, pc.CredibleReserve, pc.Separation):
         settings.add("exposure")
     return settings
 

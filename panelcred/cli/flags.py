@@ -20,6 +20,7 @@ METHODS: dict[str, Any] = {
     "bornhuetter-ferguson": pc.BornhuetterFerguson,
     "benktander": pc.Benktander,
     "cape-cod": pc.CapeCod,
+    "additive": pc.Additive,
     "expected-loss-ratio": pc.ExpectedLossRatio,
     "london-chain": pc.LondonChain,
     "trended-chain-ladder": pc.TrendedChainLadder,
@@ -109,7 +110,7 @@ def _add_reserve(parser: Parser) -> None:
     _add_triangle(parser)
     _add_development(parser)
     add = section(parser, "settings of single methods")
-    add("--last-sigma", "RULE", "mack: mack, log-linear or a number", number_or_word)
+    add("--last-sigma", "RULE", "mack, additive: mack, log-linear or a number", number_or_word)
     add("--sigma-estimator", ["unbiased", "moment"], "mack: how sigmas are estimated")
     add("--tail-sigma", "NUMBER", "mack: the tail's sigma", float)
     add("--tail-se", "NUMBER", "mack: the standard error of the tail factor", float)
@@ -123,6 +124,7 @@ def _add_reserve(parser: Parser) -> None:
     add("--iterations", "N", "benktander: 2 by default", int)
     add("--decay", "NUMBER", "cape-cod: the weight of an origin one year away", float)
     add("--trend", "RATE", "with exposure: the yearly growth of the loss ratio", rate)
+    add("--future-trend", "RATE", "additive: another trend after the valuation", rate)
     add("--min-ratios", "N", "trended-chain-ladder: the fewest ratios for a line", int)
     add("--kind", SEPARATION_KINDS, "separation: arithmetic by default")
     add = section(parser, "inflation", "Rates are yearly, such as 0.05.")
@@ -178,7 +180,7 @@ def _add_development(parser: Parser) -> None:
     )
     add("--factor", "DEV FACTOR", "* set the factor from this development", label, dest="factors")
     tails = "a factor, exponential, inverse_power, weibull or bondy; also for credible methods"
-    tails += ", and a factor for grossing-up"
+    tails += ", and a factor for grossing-up or additive"
     add("--tail", "TAIL", tails, number_or_word)
     add("--tail-fit-from", "DEV", "the first step that the curve is fitted to", label)
     add("--tail-years", "N", "how far the curve is carried", int)

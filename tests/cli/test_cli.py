@@ -128,6 +128,7 @@ def test_every_method_and_every_argument_of_the_readers_is_offered():
         one for one in exported if inspect.isclass(one) and issubclass(one, ReserveEstimator)
     }
     needing_more = {pc.AverageCostPerClaim, pc.PoissonCluster, pc.Review}
+    needing_more |= {pc.BerquistSherman}
     wrappers = {pc.EarnedPart, pc.InflationAdjusted}
     assert methods - needing_more - wrappers - {ReserveEstimator} == set(METHODS.values())
     for command, reader in [("credibility", pc.read_table), ("reserve", pc.read_triangle)]:

@@ -61,6 +61,7 @@ PANEL = _panel()
 BOOK, NUMBERS = _books()
 _BY_RISK = {"risk": "risk", "weights": "w"}
 _RESERVING = [
+    pc.Additive(),
     pc.AverageCostPerClaim(NUMBERS),
     pc.Benktander(0.8),
     pc.BornhuetterFerguson(0.8),
@@ -145,6 +146,10 @@ CASES["Review"] = Case(
         errors=pc.Mack(),
     ),
     CLAIMS,
+)
+CASES["BerquistSherman"] = Case(
+    pc.BerquistSherman(severity_trend=0.03),
+    pc.TriangleSet(paid=BOOK, incurred=BOOK * 1.5, reported=NUMBERS * 1.25, closed=NUMBERS),
 )
 RESERVING = [type(estimator).__name__ for estimator in _RESERVING]
 MIXED_RATING = pc.RatingGLM("n ~ t + (1 | sector/risk)", family="negative_binomial", exposure="w")
