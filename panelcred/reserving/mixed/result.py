@@ -1,14 +1,140 @@
 """The result of the mixed model."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from panelcred.core.arrays import Floats, divide
+from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.core.summary import Summary, extended
+from panelcred.reserving.base.plots import KINDS
+from panelcred.reserving.base.projection import Column, summed, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.mixed import plots, report
+from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.record import Routes
+from panelcred.triangle import drawing
+from panelcred.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixedReserveResult(ReserveResult):
-    """Reserves from a mixed model of paid and incurred losses."""
+    """Reserves from a mixed model of paid and incurred losses, and what they are made of.
+
+    ``latest`` is what has been paid, and ``reserve`` the ultimate less that. Given incurred losses,
+    the tables split the reserve into ``case`` and ``ibnr``. With exposure they have the
+    ``loss_ratio`` at ultimate.
+    """
 
     _routes: Routes
     _weight: float
+    _incurred: Triangle | None = None  # the user's own, if the data was a set that has one
+
+    def against_pool(self, *, by_origin: bool = False) -> pd.DataFrame:
+        """Return each segment's level and speed, against a typical segment of its pool.
+
+        ``level`` is the ``expected_loss_ratio`` over the ``pool_loss_ratio``. ``months_faster`` is
+        the ``pool_months_to_pay`` less the segment's own ``months_to_pay``: the mean time from a
+        claim to its payment, up to the last age. All are the model's credible estimates from
+        payments, not raw experience.
+        """
+        return report.table(self._axes, self._explanation.against_pool(), by_origin)
+
+    def routes(self, *, by_origin: bool = False) -> pd.DataFrame:
+        """Return the reserve ``by_payments`` and ``by_outstanding``, and the latter's weight.
+
+        The ``reserve`` is their weighted average, plus any ``bias_correction``.
+        """
+        return report.table(self._axes, self._explanation.routes(), by_origin)
+
+    def bridge(self, *, by_origin: bool = False) -> pd.DataFrame:
+        """Return the steps from the reserve of ``ChainLadder()`` on paid to this ``reserve``.
+
+        In each row, the columns before ``reserve`` sum to it:
+
+        - ``chain_ladder``, with no tail. Where that fails it is NaN, and ``no_chain_ladder`` has
+          the paid amounts carried forward on the model's pattern.
+        - ``pattern``: the model's credible pattern for the segment, in place of its own factors.
+        - ``change_of_speed``: each origin's own pattern, in place of the segment's average one.
+        - ``tail``: what that pattern adds after the last age of the data.
+        - ``expected_losses``: the model's, in place of the ultimates that the paid amounts
+          imply. This reaches the reserve by payments.
+        - ``outstanding``: the move towards the reserve by outstanding, at its weight.
+        - ``bias_correction``: from a typical outcome to the mean.
+
+        ``no_chain_ladder``, ``tail`` and the last two are left out if they move nothing.
+        """
+        return report.table(self._axes, self._explanation.bridge, by_origin)
+
+    def over_paid(self, paid: Any) -> NoReturn:
+        """Refuse, since this reserve is counted from what is paid already."""
+        raise PanelcredError(
+            "A mixed reserve is counted from what is paid. Leave over_paid out, and fit a "
+            "TriangleSet of paid and incurred for case reserves and IBNR."
+        )
+
+    def summary(self) -> Summary:
+        """Report the reserves, the segments against their pools, the routes and the bridge."""
+        return report.explained(super().summary(), self._explanation, self.totals)
+
+    def plot(self, kind: str = "reserves", *, segment: Hashable = None) -> Figure:
+        """Draw the result, or with `segment` one segment of a book.
+
+        Parameters
+        ----------
+        kind : str
+            Level and speed ``"against_pool"``; the reserve by both ``"routes"``; or the
+            ``"bridge"`` from the chain ladder. With no segment named, these show the whole book.
+            The other kinds are those of :meth:`ReserveResult.plot`.
+        """
+        check_choice("kind", kind, [*KINDS, *plots.KINDS])
+        if kind in KINDS:
+            return super().plot(kind, segment=segment)
+        at = None
+        if segment is not None or self._axes.n_segments == 1:
+            at = drawing.segment_at(self._axes, segment)
+            self._projection.raise_reason(at, "no reserve")
+        return plots.KINDS[kind](self._explanation, at)
+
+    @cached_property
+    def _explanation(self) -> Explanation:
+        routes = self._routes
+        return Explanation(
+            self._projection,
+            with_tail_column(routes.pool, 0.0),
+            with_tail_column(routes.paid, 0.0),
+            None if routes.outstanding is None else with_tail_column(routes.outstanding, 0.0),
+            np.broadcast_to(self._weight, self._axes.n_segments),
+            None if self.triangle.arrays.exposure is None else routes.premium,
+        )
+
+    def _full_summary(self) -> Summary:
+        return extended(super()._full_summary(), report.by_origin(self._explanation))
+
+    def _columns(self) -> dict[str, Column]:
+        columns, paid = super()._columns(), self.triangle
+        if self._incurred is not None:
+            reported = self._incurred.arrays.latest
+            columns["case"] = summed(reported - paid.arrays.latest, paid)
+            columns["ibnr"] = Column(*map(np.subtract, columns["reserve"], columns["case"]))
+        if paid.arrays.exposure is not None:
+            exposure = columns["exposure"] = summed(paid.arrays.exposure, paid)
+            positive = (np.where(part > 0, part, np.nan) for part in exposure)
+            columns["loss_ratio"] = Column(*map(divide, columns["ultimate"], positive))
+        return columns
+
+    def _developed(self) -> Floats:
+        paid = self._explanation.by_payments.cumsum(axis=2)
+        return divide(paid, paid[..., -1:])
+
+    def _fitted_increments(self) -> Floats:
+        return self._explanation.by_payments[..., :-1]
