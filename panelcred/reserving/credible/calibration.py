@@ -1,13 +1,19 @@
 """The distribution of a model's errors, learned from how it did at earlier valuations."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
 
-from panelcred.core.arrays import Floats, Ints, divide
+from panelcred.core.arrays import Bools, Floats, Ints, divide
 
+# Errors are learned by refitting on these shares of the diagonals. Each leaves enough data to fit,
+# and enough later payments to test the fit on.
+REPLAY_SHARES = (0.6, 0.7, 0.8)
+FEW_CASES = 100  # below this many outcomes, a summary says that the errors had little to learn from
 # The model's own normal errors count as this many cases, so that a few real ones cannot mislead.
 _PRIOR_CASES = 20
 # Bounds on location, log slope, skew and tail. With a heavier tail, a few cases would set the se.
@@ -21,6 +27,13 @@ class ErrorLaw(NamedTuple):
     scale: Floats
     skew: Floats
     tail: Floats
+
+    @classmethod
+    def centred(cls, unit: Floats, skew: Floats, tail: Floats) -> ErrorLaw:
+        """Return the law with a mean of zero, which tends to `unit` × normal as `tail` vanishes."""
+        scale = unit / tail
+        location = -scale * np.exp(tail**2 / 2) * np.sinh(tail * skew)
+        return cls(*np.broadcast_arrays(location, scale, skew, tail))
 
     def quantiles(self, levels: Floats) -> Floats:
         """Return the quantiles, on a new last axis."""
@@ -81,6 +94,11 @@ def _law(params: Floats, se: Floats, exposed: Floats, noisiness: Floats) -> Erro
         for steady, noisy in zip(params[1:5], params[5:], strict=True)
     )
     return ErrorLaw(unit * location, unit * np.exp(log_slope) / tail, skew, tail)
+
+
+def is_sparse(cumulative: Floats) -> Bools:
+    """Mark the segments with a cumulative value of zero or less, whose errors are learned apart."""
+    return np.asarray((cumulative <= 0).any(axis=(1, 2)))
 
 
 def calibrate(errors: Floats, se: Floats, exposed: Floats) -> tuple[int, Floats]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, Ints, divide, times
+from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.reserving.base.cash_flows import payments
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.payout import Payout
@@ -19,16 +19,17 @@ from panelcred.reserving.chain_ladder.development import (
 )
 from panelcred.reserving.chain_ladder.links import Links
 from panelcred.reserving.chain_ladder.selection import Selection
-from panelcred.reserving.credible.calibration import Calibration, calibrate
+from panelcred.reserving.credible.calibration import (
+    REPLAY_SHARES,
+    Calibration,
+    calibrate,
+    is_sparse,
+)
 from panelcred.reserving.credible.factors import CredibleFactors, credible_factors
 from panelcred.reserving.credible.ratios import CredibleRatios, credible_ratios, dispersions
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.triangle.grid import Grid
 from panelcred.triangle.triangle import Triangle
-
-# Errors are learned by refitting on these shares of the diagonals. Each leaves enough data to fit,
-# and enough later payments to test the fit on.
-_REPLAYS = (0.6, 0.7, 0.8)
 
 
 def credible_development(
@@ -141,7 +142,7 @@ def learn_errors(book: Triangle, pools: Ints, selection: Selection) -> Calibrati
     first = grid.start + grid.first_age
     diagonals = (grid.valuation - first) // grid.dev_months + 1
     cases = [np.zeros((4, 0))]
-    for kept in {round(share * diagonals) for share in _REPLAYS} - {0, 1, diagonals}:
+    for kept in {round(share * diagonals) for share in REPLAY_SHARES} - {0, 1, diagonals}:
         earlier = Triangle(book.arrays.until(first + (kept - 1) * grid.dev_months))
         model = CredibleModel.of(earlier, pools, selection)
         window, actual = later_payments(earlier, book, model.development.last)
@@ -149,13 +150,16 @@ def learn_errors(book: Triangle, pools: Ints, selection: Selection) -> Calibrati
         se = np.sqrt(np.add(*model.errors().of_sum(1.0 * window)))
         exposed = exposure_to_drift(expected, earlier.arrays.grid).total
         cases.append(
-            np.array([actual - expected.sum(axis=(1, 2)), se, exposed, _is_sparse(earlier)])
+            np.array(
+                [
+                    actual - expected.sum(axis=(1, 2)),
+                    se,
+                    exposed,
+                    is_sparse(earlier.arrays.cumulative),
+                ]
+            )
         )
     known = np.hstack(cases)
     counts, params = zip(*(calibrate(*known[:3, known[3] == kind]) for kind in (0, 1)), strict=True)
-    kinds = _is_sparse(book).astype(int)
+    kinds = is_sparse(book.arrays.cumulative).astype(int)
     return Calibration(np.array(counts)[kinds], np.column_stack(params)[:, kinds])
-
-
-def _is_sparse(book: Triangle) -> Bools:
-    return np.asarray((book.arrays.cumulative <= 0).any(axis=(1, 2)))

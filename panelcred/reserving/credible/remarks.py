@@ -8,12 +8,11 @@ from panelcred.core.arrays import Floats
 from panelcred.reserving.base.projection import Column, whole_period_remark
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.chain_ladder.development import Development
-from panelcred.reserving.credible.calibration import Calibration
+from panelcred.reserving.credible.calibration import FEW_CASES, Calibration
 from panelcred.reserving.credible.pooling import Pooled
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.triangle.triangle import Triangle
 
-_FEW_CASES = 100
 # The chain ladder's own versions of these advise factors=, which is no setting here.
 _FOR_POOLS: dict[str | None, str] = {
     "factor_not_positive": "The factor for {} is zero or negative, so the projection vanishes or "
@@ -112,7 +111,7 @@ def reserve_remarks(
         Remark(
             "Earlier valuations give few outcomes to learn from, so the errors lean on the model's "
             "own, which tend to be too small.",
-            (calibration.cases < _FEW_CASES) & (se.total > 0),
+            (calibration.cases < FEW_CASES) & (se.total > 0),
         ),
         Remark(
             "The error is zero only because the link ratios in use show no noise. Use a wider "

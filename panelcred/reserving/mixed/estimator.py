@@ -9,9 +9,10 @@ from panelcred.core.columns import as_names
 from panelcred.reserving.base.method import ReserveEstimator, as_set
 from panelcred.reserving.base.projection import add_increments, project, with_tail_column
 from panelcred.reserving.credible.pooling import pool_segments
+from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.preparing import Book
 from panelcred.reserving.mixed.priors import Priors
-from panelcred.reserving.mixed.replays import learn_weight
+from panelcred.reserving.mixed.replays import learn
 from panelcred.reserving.mixed.result import MixedReserveResult
 from panelcred.reserving.mixed.routes import fit_routes
 from panelcred.triangle.triangle import Triangle
@@ -40,7 +41,10 @@ class MixedReserve(ReserveEstimator):
             data = as_set(data, ["paid"], "MixedReserve")["paid"]
         pooled = pool_segments(data, as_names(self.pool), None, self.max_cells)
         book, priors = Book(data.arrays, incurred, pooled.pools), Priors()
-        routes, weight = fit_routes(book, priors), learn_weight(book, priors)
+        routes, (weight, calibration) = fit_routes(book, priors), learn(book, priors)
+        errors = Errors(routes, weight, calibration)
         cumulative = add_increments(data, with_tail_column(routes.blend(weight), 0.0))
-        projection = project(data, "Mixed reserve", pooled.facts, cumulative)
-        return MixedReserveResult(projection, routes, weight)
+        projection = project(
+            data, "Mixed reserve", pooled.facts, cumulative, {"se": errors.column()}
+        )
+        return MixedReserveResult(projection, routes, weight, errors)

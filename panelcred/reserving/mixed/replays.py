@@ -1,30 +1,88 @@
-"""The book fitted again at earlier valuations, to learn what its incurred losses are worth."""
+"""The book fitted again at earlier valuations, to learn its incurred's worth and its errors."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from panelcred.core.arrays import Bools, Floats
+from panelcred.reserving.base.outcomes import later_payments
+from panelcred.reserving.credible.calibration import REPLAY_SHARES, is_sparse
+from panelcred.reserving.mixed.errors import Calibration, Forecast, calibrate
 from panelcred.reserving.mixed.preparing import Book
 from panelcred.reserving.mixed.priors import Priors
+from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.mixed.routes import fit_routes
+from panelcred.triangle.triangle import Triangle
 
-_SHARES = (0.6, 0.7, 0.8)  # of the calendar
-_EVEN_SEGMENTS = 30  # an even blend counts as this many segments
+# All segments share one stretch of the reserving cycle, so no book counts for more than this many.
+_MOST_SEGMENTS = 100
+_WEIGHTS = (np.arange(200) + 0.5) / 200
+_WILD = 3.0  # standard errors, beyond which a case adds no more to the scale of the errors
 
 
-def learn_weight(book: Book, priors: Priors) -> float:
-    """Find the outstanding route's weight with the least absolute error over premium."""
-    if book.incurred is None:
-        return 0.0
-    grid, weights = book.paid.grid, np.linspace(0, 1, 21)
-    years, loss = (grid.valuation - grid.start) // 12, np.zeros(len(weights))
-    for back in {years - round(share * years) for share in _SHARES} - {0, years}:
-        routes = fit_routes(book.until(grid.valuation - 12 * back), priors)
-        _, origins, devs = routes.paid.shape
-        later = book.paid.increments[:, :origins, :devs]
-        window, premium = routes.future & ~np.isnan(later), routes.premium.sum(axis=1)
-        for at, weight in enumerate(weights):
-            errors = np.where(window, later - routes.blend(weight), 0.0).sum(axis=(1, 2))
-            loss[at] += (abs(errors[premium > 0]) / premium[premium > 0]).sum()
-    segments = len(book.pools)
-    return float(segments * weights[loss.argmin()] + _EVEN_SEGMENTS / 2) / (
-        segments + _EVEN_SEGMENTS
-    )
+class Learned(NamedTuple):
+    """The weight of the route through outstanding, and the errors of that blend."""
+
+    weight: float
+    calibration: Calibration
+
+
+class _Replay(NamedTuple):
+    """An earlier fit, the future cells of it that are now known, and what was paid in them."""
+
+    routes: Routes
+    window: Bools
+    actual: Floats
+    is_sparse: Bools
+
+
+def learn(book: Book, priors: Priors) -> Learned:
+    """Learn from what the book has paid since a few earlier valuations."""
+    replays = list(_replay(book, priors))
+    weight = 0.0 if book.incurred is None else _weigh_routes(replays)
+    cases = [
+        (one.actual, Forecast.of(one.routes, weight, one.window), one.is_sparse) for one in replays
+    ]
+    return Learned(weight, calibrate(cases, book.pools, is_sparse(book.paid.cumulative)))
+
+
+def _replay(book: Book, priors: Priors) -> Iterator[_Replay]:
+    """Go back by whole years, so that each fit sees the same season as the latest."""
+    grid = book.paid.grid
+    years = (grid.valuation - grid.start) // 12
+    for kept in sorted({round(share * years) for share in REPLAY_SHARES} - {0, 1, years}):
+        earlier = book.until(grid.valuation - 12 * (years - kept))
+        last = np.zeros(book.pools.max() + 1, dtype=int)
+        np.maximum.at(last, book.pools, earlier.paid.latest_at.max(axis=1))
+        window, actual = later_payments(
+            Triangle(earlier.paid), Triangle(book.paid), last[book.pools]
+        )
+        if window.any():
+            sparse = is_sparse(earlier.paid.cumulative)
+            yield _Replay(fit_routes(earlier, priors), window, actual, sparse)
+
+
+def _weigh_routes(replays: Sequence[_Replay]) -> float:
+    """Give the weight's posterior mean, with Laplace errors and a Beta(2, 2) prior.
+
+    So it stays near a half unless the replays tell the routes apart, however few the segments.
+    """
+    errors, segments = [], 0
+    for routes, window, actual, _ in replays:
+        paid = Forecast.of(routes, 0.0, window)
+        cells = window[..., : routes.future.shape[2]]
+        gap = np.where(cells, routes.blend(1.0) - routes.blend(0.0), 0.0).sum(axis=(1, 2))
+        # With the gap in the unit, no one case can pull far.
+        unit = np.sqrt(paid.variance + gap**2 / 4)
+        tells = np.isfinite(actual + unit) & (abs(gap) > 1e-9 * unit)
+        missed = (actual - paid.mean)[tells, None] - gap[tells, None] * _WEIGHTS
+        errors.append(abs(missed) / unit[tells, None])
+        segments = max(segments, tells.sum())
+    if not segments:
+        return 0.5
+    cases = np.vstack(errors)
+    scale = max(np.minimum(cases, _WILD).mean(axis=0).min(), 1e-9)
+    evidence = cases.mean(axis=0) / scale / (1 / segments + 1 / _MOST_SEGMENTS)
+    return float(special.softmax(np.log(_WEIGHTS * (1 - _WEIGHTS)) - evidence) @ _WEIGHTS)

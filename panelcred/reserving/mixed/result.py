@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base.plots import KINDS
 from panelcred.reserving.base.projection import Column, summed, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.mixed import plots, report
+from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.record import Routes
 from panelcred.triangle import drawing
@@ -37,6 +38,7 @@ class MixedReserveResult(ReserveResult):
 
     _routes: Routes
     _weight: float
+    _errors: Errors
     _incurred: Triangle | None = None  # the user's own, if the data was a set that has one
 
     def against_pool(self, *, by_origin: bool = False) -> pd.DataFrame:
@@ -131,6 +133,13 @@ class MixedReserveResult(ReserveResult):
             positive = (np.where(part > 0, part, np.nan) for part in exposure)
             columns["loss_ratio"] = Column(*map(divide, columns["ultimate"], positive))
         return columns
+
+    def _quantiles(self, levels: Floats) -> tuple[str, Floats]:
+        errors = self._window_quantiles(self._routes.future, levels)
+        return "Johnson SU", self._columns()["reserve"].total[:, None] + errors
+
+    def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
+        return self._errors.law(window).quantiles(levels)
 
     def _developed(self) -> Floats:
         paid = self._explanation.by_payments.cumsum(axis=2)

@@ -5,6 +5,7 @@ import numpy as np
 from panelcred.core.arrays import Floats, Ints
 from panelcred.mixed.field.fitting import fit_field
 from panelcred.mixed.field.model import FieldFit
+from panelcred.reserving.mixed.bias import Smearing
 from panelcred.reserving.mixed.preparing import Book, net_payments, repair_premium
 from panelcred.reserving.mixed.priors import Priors, Spreads, field_prior
 from panelcred.reserving.mixed.record import Routes
@@ -19,9 +20,10 @@ def fit_routes(book: Book, priors: Priors) -> Routes:
     exposure = np.ones(paid.shape[:2]) if paid.exposure is None else paid.exposure
     premium, repaired = repair_premium(exposure, paid.cumulative)
     volumes = np.broadcast_to(premium[..., None], paid.shape)
-    fit = _fit(payments, volumes, book.pools, priors.paid, _FIRST_NOISE)
+    fit, smearing = _fit(payments, volumes, book.pools, priors.paid, _FIRST_NOISE)
     expected, pool = (volumes * rates.reshape(paid.shape) for rates in (fit.rates, fit.pool_rates))
-    through = None
+    lift = smearing.factors(expected.reshape(len(expected), -1)).reshape(paid.shape)
+    expected, pool, through = expected * lift, pool * lift, None
     if book.incurred is not None:
         outstanding = np.maximum(book.incurred.cumulative - paid.cumulative, 0.0)
         through = _through_outstanding(payments, outstanding, expected, book.pools, priors)
@@ -34,22 +36,30 @@ def _through_outstanding(
     to_come = expected[..., :0:-1].cumsum(axis=2)[..., ::-1]
     volumes = _OWN_SHARE * outstanding[..., :-1] + (1 - _OWN_SHARE) * to_come
     payout, carry = (
-        _fit(amounts[..., 1:], volumes, pools, spreads, 1.0).rates.reshape(volumes.shape)
+        _fit(amounts[..., 1:], volumes, pools, spreads, 1.0)
         for amounts, spreads in ((payments, priors.payout), (outstanding, priors.carry))
     )
     through, held = expected.copy(), outstanding[..., 0]
     for age in range(volumes.shape[2]):
         volume = _OWN_SHARE * held + (1 - _OWN_SHARE) * to_come[..., age]
-        through[..., age + 1] = payout[..., age] * volume
+        points = slice(age, None, volumes.shape[2])
+        through[..., age + 1] = _mean(*payout, volume, points)
         known = outstanding[..., age + 1]
-        held = np.where(np.isnan(known), carry[..., age] * volume, known)
+        held = np.where(np.isnan(known), _mean(*carry, volume, points), known)
     return np.where(np.isnan(through), expected, through)
+
+
+def _mean(fit: FieldFit, smearing: Smearing, volumes: Floats, points: slice) -> Floats:
+    fitted = fit.rates[:, points] * volumes
+    return fitted * smearing.factors(fitted, points)
 
 
 def _fit(
     amounts: Floats, volumes: Floats, pools: Ints, spreads: Spreads, first_noise: float
-) -> FieldFit:
+) -> tuple[FieldFit, Smearing]:
     segments, origins, ages = amounts.shape
     loose = np.zeros((segments, origins))
     prior = field_prior(spreads, np.log1p(np.arange(ages)), loose, first_noise)
-    return fit_field(amounts.reshape(segments, -1), volumes.reshape(segments, -1), pools, prior)
+    amounts, volumes = amounts.reshape(segments, -1), volumes.reshape(segments, -1)
+    fit = fit_field(amounts, volumes, pools, prior)
+    return fit, Smearing.of(fit, amounts, volumes)

@@ -1,0 +1,169 @@
+"""The distribution of the error in any sum of future payments, calibrated on the replays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from panelcred.core.arrays import Bools, Floats, Ints, divide, times
+from panelcred.reserving.base.projection import Column
+from panelcred.reserving.credible.calibration import ErrorLaw
+from panelcred.reserving.mixed.record import Routes
+
+# Normal priors for the parameters of `_law`, and their bounds. A book with no replays gets the
+# means, which are rounded from Schedule P as at 2006.
+_MEANS, _SPREADS, _LOWEST, _HIGHEST = np.transpose(
+    [
+        (0.1, 0.3, -5.0, 3.0),  # log scale
+        (0.0, 1.0, -5.0, 5.0),  # its slope in the noisiness
+        (0.5, 0.3, -1.5, 1.5),  # skew
+        (1.0, 1.0, -2.0, 2.0),  # its slope
+        (-0.4, 0.3, -3.0, 0.0),  # log tail: with a heavier one, a few cases would set the se
+        (0.0, 1.0, -5.0, 3.0),  # log multiple of the variance between the routes
+    ]
+)
+_POOL_SPREAD = 0.1  # of a pool's log scale about the book's
+_USUAL_NOISINESS = 0.25
+_OVERLAP = 2  # replays share their later payments, so this many cases count as one
+_CELLS_AT_ONCE = 4_000_000
+
+
+class Forecast(NamedTuple):
+    """A sum of future payments: its mean, its model variance, and that between the routes."""
+
+    mean: Floats
+    variance: Floats
+    between: Floats
+
+    @classmethod
+    def of(cls, routes: Routes, weight: float, shares: Floats | Bools) -> Forecast:
+        """Sum share × payment by segment. Any axes before the segments' are further sums."""
+        shares = shares[..., : routes.future.shape[2]] * 1.0 * routes.future
+        means = np.where(routes.future, routes.blend(weight), 0.0)
+        mean, gap = (
+            times(shares, cells).sum(axis=(-2, -1))
+            for cells in (means, routes.blend(1.0) - routes.blend(0.0))
+        )
+        variance = routes.variance(np.nan_to_num(means), shares)
+        return cls(mean, np.where(np.isnan(mean), np.nan, variance), weight * (1 - weight) * gap**2)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The laws of two kinds of segment: the usual, and the sparse.
+
+    Attributes
+    ----------
+    cases : ndarray
+        By kind, how many outcomes the law was learned from.
+    params : ndarray
+        By kind, the parameters of the law and then a log scale for each pool.
+    is_sparse : ndarray of bool
+        Each segment's kind.
+    """
+
+    cases: Ints
+    params: Floats
+    is_sparse: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The errors of a blend of the routes. They leave out any tail.
+
+    `shares` are by segment, origin and development, or broadcast to that, and may have a last
+    column for the tail. Any axes before the segments' stand for several sums.
+    """
+
+    routes: Routes
+    weight: float
+    calibration: Calibration
+
+    @property
+    def cases(self) -> Ints:
+        """How many earlier outcomes each segment's law was learned from."""
+        return self.calibration.cases[self._kinds]
+
+    def law(self, shares: Floats | Bools) -> ErrorLaw:
+        """Give the law of the outcome less the estimate, for each segment's Σ share × payment."""
+        params, pools = self.calibration.params, self.routes.fit.pools
+        forecast = Forecast.of(self.routes, self.weight, shares)
+        own = params[self._kinds, len(_MEANS) + pools]
+        return _law(params[self._kinds, : len(_MEANS)].T, own, forecast)
+
+    def of_groups(self, shares: Floats | Bools, groups: Ints) -> Floats:
+        """Give the standard errors by segment and group. `groups` numbers the cells from 0."""
+        numbers, step = np.arange(groups.max() + 1), max(_CELLS_AT_ONCE // self.routes.paid.size, 1)
+        errors = [
+            self.law(shares * (groups == some[:, None, None, None])).root_mean_square
+            for some in np.split(numbers, numbers[step::step])
+        ]
+        return np.concatenate(errors).T
+
+    def column(self, shares: Floats | Bools | None = None) -> Column:
+        """Give the standard errors by origin and in total, by default of all future payments."""
+        shares = self.routes.future if shares is None else shares
+        origins = np.arange(self.routes.future.shape[1])[:, None]
+        return Column(self.of_groups(shares, origins), self.law(shares).root_mean_square)
+
+    @property
+    def _kinds(self) -> Ints:
+        return self.calibration.is_sparse[: len(self.routes.future)].astype(int)
+
+
+def calibrate(
+    replays: Sequence[tuple[Floats, Forecast, Bools]], pools: Ints, is_sparse: Bools
+) -> Calibration:
+    """Fit the laws to each replay's outcomes, forecasts and sparse segments.
+
+    A sparse segment has rare but large errors, which would distort the law of the others.
+    """
+    rows = [np.array([actual, *forecast, pools, kind]) for actual, forecast, kind in replays]
+    cases = np.hstack([np.zeros((6, 0)), *rows])
+    cases = cases[:, np.isfinite(cases).all(axis=0) & (cases[2] > 0)]
+    kinds = [cases[:5, cases[5] == kind] for kind in (0, 1)]
+    params = [_most_likely(kind, pools.max() + 1) for kind in kinds]
+    return Calibration(np.array([kind.shape[1] for kind in kinds]), np.array(params), is_sparse)
+
+
+def _most_likely(cases: Floats, n_pools: int) -> Floats:
+    actual, mean, variance, between, pools = cases
+    # In units of the model's error, the search is the same in any currency.
+    se, at, shared = np.sqrt(variance), pools.astype(int), len(_MEANS)
+    errors, forecast = (actual - mean) / se, Forecast(mean / se, se / se, between / variance)
+
+    def deviances(params: Floats, own: Floats) -> Floats:
+        return _law(params, own, forecast).deviance(errors) / _OVERLAP
+
+    def loss(params: Floats) -> tuple[float, Floats]:
+        # Each case has one pool, so one difference gives the slopes of all the pools' scales.
+        common, own, step = params[:shared], params[shared:][at], 1e-5
+        slopes = [
+            (deviances(common + move, own) - deviances(common - move, own)).sum()
+            for move in step * np.eye(shared)
+        ]
+        by_case = deviances(common, own + step) - deviances(common, own - step)
+        gradient = np.r_[slopes, np.bincount(at, by_case, n_pools)] / (2 * step)
+        away = (params - start) / spreads
+        return deviances(common, own).sum() + away @ away, gradient + 2 * away / spreads
+
+    start, spreads = np.r_[_MEANS, np.zeros(n_pools)], np.r_[_SPREADS, [_POOL_SPREAD] * n_pools]
+    bounds = [*zip(_LOWEST, _HIGHEST, strict=True), *[(-3, 3)] * n_pools]
+    options = {"ftol": 1e-14, "gtol": 1e-7}
+    return optimize.minimize(
+        loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options
+    ).x
+
+
+def _law(params: Floats, pool_scale: Floats, forecast: Forecast) -> ErrorLaw:
+    """Give a law with a mean of zero, whose width and skew change with the sum's noisiness."""
+    log_scale, scale_slope, skew, skew_slope, log_tail, log_between = params
+    se = np.sqrt(forecast.variance)
+    noisiness = divide(se, se + abs(forecast.mean), 0.0) - _USUAL_NOISINESS
+    unit = np.sqrt(forecast.variance + np.exp(log_between) * forecast.between)
+    unit *= np.exp(log_scale + pool_scale + scale_slope * noisiness)
+    return ErrorLaw.centred(unit, skew + skew_slope * noisiness, np.exp(log_tail))
