@@ -47,7 +47,7 @@ def _table(fit: pc.ReserveResult, truth: pd.DataFrame) -> pd.DataFrame:
         holds=truth["actual"].between(lower, upper),
         z=(truth["actual"] - totals["reserve"].to_numpy()) / totals["se"].to_numpy(),
         newest_z=(truth["newest"] - newest["reserve"].to_numpy()) / newest["se"].to_numpy(),
-        weight=fit.routes()["weight"].to_numpy() if "weight" in fit.routes() else 0.0,
+        weight=np.asarray(fit.routes().get("outstanding_weight", 0.0)),
     )
 
 
@@ -72,7 +72,9 @@ def incurred(options: Options) -> Iterator[Check]:
     for kind, target in most.items():
         cases = _cases(incurred=kind, **design) if target else paid
         name = f"Incurred {kind!r}" if target else "Paid only"
-        quarters = [_bias(part) for _, part in cases.groupby(pd.qcut(cases["premium"], 4), observed=True)]
+        quarters = [
+            _bias(part) for _, part in cases.groupby(pd.qcut(cases["premium"], 4), observed=True)
+        ]
         detail = ", ".join(f"{bias:+.1%}" for bias in quarters)
         yield Check(f"{name}: bias", abs(_bias(cases)), "at most", 0.05, f"{_bias(cases):+.1%}")
         yield Check("  of a quarter by size", max(map(abs, quarters)), "at most", 0.1, detail)

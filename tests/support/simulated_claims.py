@@ -36,7 +36,9 @@ def simulated_claims(seed, *, segments=60, years=10, steps=1, incurred="case", c
     settled = random.exponential(delay.ravel()[row])
     reported = settled * random.beta(1, 2.5, len(row))
     severity = 10 * (1 + 0.3 * np.arange(n + 1) / steps)
-    amounts = random.lognormal(-(1.3**2) / 2, 1.3, len(row)) * severity[settled.astype(int).clip(0, n)]
+    amounts = (
+        random.lognormal(-(1.3**2) / 2, 1.3, len(row)) * severity[settled.astype(int).clip(0, n)]
+    )
     estimates = amounts * random.lognormal(random.normal(-0.3, 0.15, segments)[row // n], 0.6)
 
     def cumulative(values, ages):

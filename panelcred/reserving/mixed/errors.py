@@ -29,6 +29,9 @@ _MEANS, _SPREADS, _LOWEST, _HIGHEST = np.transpose(
 _POOL_SPREAD = 0.1  # of a pool's log scale about the book's
 _USUAL_NOISINESS = 0.25
 _OVERLAP = 2  # replays share their later payments, so this many cases count as one
+# A law does worse on new outcomes than on those that it was fitted to. This much more width made
+# 90% intervals hold 90% on Schedule P's valuations of 2002 to 2006.
+_UNSEEN = 1.08
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -48,7 +51,8 @@ class Forecast(NamedTuple):
             times(shares, cells).sum(axis=(-2, -1))
             for cells in (means, routes.blend(1.0) - routes.blend(0.0))
         )
-        variance = routes.variance(np.nan_to_num(means), shares)
+        # The variance is the paid route's. The replays correct this first guess at incurred's help.
+        variance = routes.variance(np.nan_to_num(means), shares) * (1 - weight / 2)
         return cls(mean, np.where(np.isnan(mean), np.nan, variance), weight * (1 - weight) * gap**2)
 
 
@@ -92,7 +96,7 @@ class Errors:
         """Give the law of the outcome less the estimate, for each segment's Σ share × payment."""
         params, pools = self.calibration.params, self.routes.fit.pools
         forecast = Forecast.of(self.routes, self.weight, shares)
-        own = params[self._kinds, len(_MEANS) + pools]
+        own = params[self._kinds, len(_MEANS) + pools] + np.log(_UNSEEN)
         return _law(params[self._kinds, : len(_MEANS)].T, own, forecast)
 
     def of_groups(self, shares: Floats | Bools, groups: Ints) -> Floats:
