@@ -75,6 +75,11 @@ from panelcred.reserving.mixed.estimator import MixedReserve
 from panelcred.reserving.mixed.result import MixedReserveResult
 from panelcred.reserving.movement.bridge import roll_forward
 from panelcred.reserving.movement.result import RollForward
+from panelcred.reserving.paid_incurred.case_outstanding import (
+    CaseOutstanding,
+    CaseOutstandingResult,
+)
+from panelcred.reserving.paid_incurred.munich import MunichChainLadder, MunichResult
 from panelcred.reserving.patterns.earned import EarnedPart, EarnedPartResult
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.provisions.comparison import LedgerComparison
@@ -115,6 +120,8 @@ __all__ = [
     "BuhlmannStraub",
     "Cap",
     "CapeCod",
+    "CaseOutstanding",
+    "CaseOutstandingResult",
     "ChainLadder",
     "ChainLadderResult",
     "Comparison",
@@ -156,6 +163,8 @@ __all__ = [
     "MackResult",
     "MixedReserve",
     "MixedReserveResult",
+    "MunichChainLadder",
+    "MunichResult",
     "ODPBootstrap",
     "Override",
     "PanelRegression",

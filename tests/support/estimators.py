@@ -151,5 +151,8 @@ CASES["BerquistSherman"] = Case(
     pc.BerquistSherman(severity_trend=0.03),
     pc.TriangleSet(paid=BOOK, incurred=BOOK * 1.5, reported=NUMBERS * 1.25, closed=NUMBERS),
 )
+_OPEN_CLAIMS = pc.TriangleSet(paid=BOOK, incurred=BOOK + NUMBERS * 2)
+CASES["CaseOutstanding"] = Case(pc.CaseOutstanding(), _OPEN_CLAIMS)
+CASES["MunichChainLadder"] = Case(pc.MunichChainLadder(), _OPEN_CLAIMS)
 RESERVING = [type(estimator).__name__ for estimator in _RESERVING]
 MIXED_RATING = pc.RatingGLM("n ~ t + (1 | sector/risk)", family="negative_binomial", exposure="w")
