@@ -18,7 +18,7 @@ from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.paid_incurred.steps import BASES, Steps
 from panelcred.triangle.triangle_set import TriangleSet
 
-MATERIAL = 0.05  # of a segment's reserves, without their signs
+_MATERIAL = 0.01  # of a segment's reserves, without their signs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,4 +106,4 @@ def project_pair(
 def is_material(amounts: Floats, cells: Floats, claims: TriangleSet) -> Bools:
     """Mark the segments in which amounts by origin matter beside the reserves."""
     reserves = cells[0, ..., -1] - claims["paid"].arrays.latest
-    return np.asarray(np.nansum(abs(amounts), axis=1) > MATERIAL * np.nansum(abs(reserves), axis=1))
+    return np.asarray(np.nansum(abs(amounts), axis=1) > _MATERIAL * np.nansum(abs(reserves), axis=1))

@@ -23,7 +23,7 @@ def test_friedlands_example_matches_chainladder():
     incurred += [58153495.92, 59463025.19, 60301374.57, 62447173.93]
     assert_allclose(fit.predict()[120], paid, rtol=1e-9)
     assert_allclose(fit.to_frame()["ultimate"], incurred, rtol=1e-9)
-    assert not kinds(fit)
+    assert kinds(fit) == {"open_case"}
 
 
 def test_quarg_and_macks_data_match_chainladder():

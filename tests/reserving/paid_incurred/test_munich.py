@@ -65,6 +65,13 @@ def test_the_papers_example_matches_r():
     assert "598 above the paid one" in str(fit.summary())
 
 
+def test_a_log_linear_last_sigma_matches_chainladder():
+    fit = pc.MunichChainLadder(last_sigma="log-linear").fit(MCL)  # its version 0.10.1
+    paid = [2131, 2381.838566, 4609.623453, 6133.651649, 4954.310174, 4671.887771, 7561.219697]
+    incurred = [2174, 2443.331419, 4632.325254, 6180.019215, 4955.070052, 4669.756001, 7653.321595]
+    assert_allclose(ultimates(fit).T, [paid, incurred], rtol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_undamped_it_is_the_papers_formula(seed):
     rng = np.random.default_rng(seed)
