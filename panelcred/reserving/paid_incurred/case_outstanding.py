@@ -124,9 +124,10 @@ class CaseOutstanding(ReserveEstimator):
         slopes = np.stack([paid, without_residue(ratios.sum(axis=0) - 1, np.ones(1))])
         steps = Steps(np.ones_like(slopes), slopes, np.ones_like(paid))
         cells = steps.complete(claims)
-        is_estimated = np.isnan(picks).any(axis=0) & ~is_unknown.any(axis=0)
+        lacks_ratio = is_unknown[0] | is_unknown[1]
+        is_estimated = np.isnan(picks[0] + picks[1]) & ~lacks_ratio
         remarks = [
-            *_on_ratios(claims, cells, links[0], ratios, is_unknown.any(axis=0), is_estimated),
+            *_on_ratios(claims, cells, links[0], ratios, lacks_ratio, is_estimated),
             *_on_case(claims, cells, self.tail_paid_to_case),
         ]
         payouts = [Payout.decaying(self.tail_decay, grid)] * 2

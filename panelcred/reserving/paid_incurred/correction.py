@@ -55,10 +55,11 @@ def estimate(
     damp: bool,
 ) -> tuple[Correction, Steps]:
     """Fit the model. `cumulative`, `developments` and the `given` lambdas, or NaN, are by basis."""
-    has_both = ~np.isnan(cumulative).any(axis=0)
+    has_both = np.asarray(~np.isnan(cumulative).any(axis=0))
     paid, incurred = np.where(has_both, cumulative, 0.0)
     # A ratio of the two triangles has the mean and variance of a link ratio from one to the other.
-    ratios = Links(paid, incurred, 1.0 * has_both, 1.0), Links(incurred, paid, 1.0 * has_both, 1.0)
+    weights = has_both.astype(float)
+    ratios = Links(paid, incurred, weights, 1.0), Links(incurred, paid, weights, 1.0)
     links = [
         Links.of(cells, one.links.weights, 1.0)
         for cells, one in zip(cumulative, developments, strict=True)

@@ -310,7 +310,7 @@ def _on_steps(
         Remark(
             "The factors for {} are not both corrected: there are too few link ratios for a "
             "sigma, or the ratio of paid to incurred does not vary or is not above zero.",
-            matters & correction.lacks_scale.any(axis=0),
+            np.asarray(matters & correction.lacks_scale.any(axis=0)),
             "step",
             kind="not_corrected",
         ),

@@ -106,4 +106,6 @@ def project_pair(
 def is_material(amounts: Floats, cells: Floats, claims: TriangleSet) -> Bools:
     """Mark the segments in which amounts by origin matter beside the reserves."""
     reserves = cells[0, ..., -1] - claims["paid"].arrays.latest
-    return np.asarray(np.nansum(abs(amounts), axis=1) > _MATERIAL * np.nansum(abs(reserves), axis=1))
+    return np.asarray(
+        np.nansum(abs(amounts), axis=1) > _MATERIAL * np.nansum(abs(reserves), axis=1)
+    )
