@@ -77,6 +77,7 @@ _RESERVING = [
     pc.InflationAdjusted(pc.ChainLadder(), past_inflation=0.03, future_inflation=0.02),
     pc.LondonChain(),
     pc.Mack(),
+    pc.MixedReserve(),
     pc.ODPBootstrap(draws=200, seed=1, progress=False),
     pc.PoissonCluster(payments=NUMBERS, claim_mean=200),
     pc.Separation(future_inflation=0.02),

@@ -44,7 +44,8 @@ def fit_field(
     """
     used = np.isfinite(amounts) & (volumes > 0)
     pool_rate = divide(
-        *(_by_pool(np.where(used, part, 0.0).sum(axis=1), pools) for part in (amounts, volumes)), 0
+        *(sum_by_pool(np.where(used, part, 0.0).sum(axis=1), pools) for part in (amounts, volumes)),
+        0,
     )
     used &= pool_rate[pools, None] > 0
     seen = np.flatnonzero(used.any(axis=0))
@@ -108,15 +109,15 @@ def _solve(
         on_design[groups], on_z[groups] = inverse @ design, (inverse @ z[groups, :, None])[..., 0]
         diagonal[groups] = np.diagonal(inverse, axis1=1, axis2=2)
     penalty = prior.roughness + _RIDGE * np.eye(design.shape[1])
-    effect_covariance = np.linalg.inv(_by_pool(design.T @ on_design, pools) + penalty)
-    effects = effect_covariance @ _by_pool(on_z @ design, pools)[..., None]
+    effect_covariance = np.linalg.inv(sum_by_pool(design.T @ on_design, pools) + penalty)
+    effects = effect_covariance @ sum_by_pool(on_z @ design, pools)[..., None]
     pulls = on_z - (on_design @ effects[pools])[..., 0]
     return _Solution(effects[..., 0], effect_covariance, pulls, diagonal)
 
 
 def _start(y: Floats, v: Floats, pools: Ints, design: Floats) -> Floats:
     """Give each pool's crude log rates, moved to each group's own level."""
-    rates = divide(_by_pool(y @ design, pools), _by_pool(v @ design, pools), 1.0)
+    rates = divide(sum_by_pool(y @ design, pools), sum_by_pool(v @ design, pools), 1.0)
     rates = np.maximum(rates, 1e-3 * np.maximum(rates.max(axis=1, keepdims=True), 1))
     rates = rates[pools] @ design.T
     level = divide(y.sum(axis=1), (v * rates).sum(axis=1), 1.0).clip(0.05, 20)
@@ -141,10 +142,13 @@ def _typical(dispersion: Floats, counted: Bools, size: Floats, pools: Ints) -> F
 
 
 def _pool_mean(values: Floats, counted: Bools, pools: Ints) -> Floats:
-    return divide(_by_pool(values * counted, pools), _by_pool(1.0 * counted, pools), 0.0)[pools]
+    return divide(sum_by_pool(values * counted, pools), sum_by_pool(1.0 * counted, pools), 0.0)[
+        pools
+    ]
 
 
-def _by_pool(values: Floats, pools: Ints) -> Floats:
+def sum_by_pool(values: Floats, pools: Ints) -> Floats:
+    """Add up the groups of each pool, along the first axis."""
     totals = np.zeros((pools.max() + 1, *values.shape[1:]))
     np.add.at(totals, pools, values)
     return totals

@@ -7,8 +7,10 @@ Group g, of pool p, has at point k an amount y on a volume v, with
 where α is smooth and f[g] is Gaussian with mean zero.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -107,6 +109,15 @@ class FieldFit:
     def rates(self) -> Floats:
         """The expected amount on a unit of volume, by group and point."""
         return np.asarray(self.pool_rates * np.exp(self.field))
+
+    def take(self, groups: slice) -> FieldFit:
+        """Keep some groups. What the others lent them stays in the pools' effects."""
+        by_group = ("pools", "field", "dispersion", "multiples", "precision", "weights")
+        return replace(
+            self,
+            prior=replace(self.prior, loose=self.prior.loose[groups]),
+            **{name: getattr(self, name)[groups] for name in by_group},
+        )
 
     def process_variance(self, means: Floats) -> Floats:
         """Return the noise in sums of new amounts, whose `means` are by group, sum and point."""

@@ -7,9 +7,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from panelcred.core import spelling
 from panelcred.core.columns import as_names
-from panelcred.core.errors import PanelcredError, check_number
+from panelcred.core.errors import check_number
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.projection import (
     Column,
@@ -30,7 +29,7 @@ from panelcred.reserving.credible.model import (
     exposure_to_drift,
     learn_errors,
 )
-from panelcred.reserving.credible.pooling import Pooled, pool_segments
+from panelcred.reserving.credible.pooling import Pooled, checked_pool, pool_segments
 from panelcred.reserving.credible.remarks import for_pools, pool_remarks, reserve_remarks
 from panelcred.reserving.credible.result import CredibleChainLadderResult, CredibleReserveResult
 from panelcred.reserving.exposure.result import exposure_columns
@@ -50,14 +49,7 @@ class _Pooling(ReserveEstimator):
     def __post_init__(self) -> None:
         if self.benchmark is not None:
             as_triangle(self.benchmark, "benchmark")
-        if not all(isinstance(name, Hashable) for name in as_names(self.pool)):
-            raise PanelcredError(
-                f"{spelling.setting('pool')} must name one or more of the book's by columns, as "
-                f"in {spelling.argument('pool', 'line')}.",
-                setting="pool",
-            )
-        if isinstance(self.pool, list):
-            object.__setattr__(self, "pool", tuple(self.pool))
+        object.__setattr__(self, "pool", checked_pool(self.pool))
         if self.latest is not None:
             check_number("latest", self.latest, at_least=1, whole=True)
         self._selection()

@@ -26,6 +26,7 @@ from panelcred.reserving.credible.calibration import (
     is_sparse,
 )
 from panelcred.reserving.credible.factors import CredibleFactors, credible_factors
+from panelcred.reserving.credible.pooling import last_ages
 from panelcred.reserving.credible.ratios import CredibleRatios, credible_ratios, dispersions
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.triangle.grid import Grid
@@ -43,9 +44,8 @@ def credible_development(
         cumulative, weights * (cumulative[..., :-1] > 0) * (cumulative[..., 1:] >= 0), 1.0
     )
     credible = credible_factors(links, pools)
-    last = np.zeros(pools.max() + 1, dtype=int)
-    np.maximum.at(last, pools, book.arrays.latest_at.max(axis=1))
-    return extend_factors(book, selection, links, credible.factors, last[pools], too_few), credible
+    last = last_ages(book.arrays, pools)
+    return extend_factors(book, selection, links, credible.factors, last, too_few), credible
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints
-from panelcred.core.columns import match_labels
+from panelcred.core.columns import as_names, match_labels
 from panelcred.core.errors import PanelcredError, count, show_some
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.axes import Axes
@@ -39,6 +39,24 @@ class Pooled:
             self.own.arrays.grid.start - self.book.arrays.grid.start
         ) // self.own.arrays.grid.origin_months
         return values[:segments, first : first + origins]
+
+
+def checked_pool(pool: Any) -> Hashable:
+    """Refuse a setting `pool` that names no columns, and freeze a list."""
+    if not all(isinstance(name, Hashable) for name in as_names(pool)):
+        raise PanelcredError(
+            f"{spelling.setting('pool')} must name one or more of the book's by columns, as "
+            f"in {spelling.argument('pool', 'line')}.",
+            setting="pool",
+        )
+    return tuple(pool) if isinstance(pool, list) else pool
+
+
+def last_ages(book: TriangleArrays, pools: Ints) -> Ints:
+    """Give, by segment, the last development period for which its pool has a value."""
+    last = np.zeros(pools.max() + 1, dtype=int)
+    np.maximum.at(last, pools, book.latest_at.max(axis=1))
+    return last[pools]
 
 
 def pool_segments(

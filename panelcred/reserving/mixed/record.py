@@ -1,11 +1,16 @@
 """What the model makes of a book at one valuation."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from panelcred.core.arrays import Bools, Floats
+from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.mixed.field.model import FieldFit
+from panelcred.reserving.credible.pooling import Pooled
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +28,18 @@ class Routes:
         it is the segment's field.
     future : ndarray of bool
         The cells after each origin's latest paid value.
-    premium, repaired : ndarray
-        By segment and origin, the volume that was used, and whether it replaced an odd premium.
+    premium : ndarray
+        By segment and origin, the volume that was used.
+    repaired, stands_in : ndarray of bool
+        Whether that replaced an odd premium, or was made from the losses for want of any.
+    informed : ndarray of bool
+        The origins whose future draws on what is outstanding. For the rest the routes are alike.
+    left : ndarray or None
+        By segment and origin, what is or will be outstanding at the last age; NaN if unknown.
+    last : ndarray
+        By segment, the last development period of its pool. Nothing is expected after it.
+    points : ndarray
+        By origin and development, the point of `fit` that each cell belongs to.
     fit : FieldFit
         The model of payments on premium. Its points are yearly, whatever the grain of the cells.
     """
@@ -35,7 +50,28 @@ class Routes:
     future: Bools
     premium: Floats
     repaired: Bools
+    stands_in: Bools
+    informed: Bools
+    left: Floats | None
+    last: Ints
+    points: Ints
     fit: FieldFit
+
+    def own_part(self, pooled: Pooled) -> Routes:
+        """Keep the user's segments and origins, once a benchmark's have served."""
+        by_origin = {one.name for one in fields(self)} - {"last", "points", "fit"}
+        kept: dict[str, Any] = {
+            name: pooled.own_part(values, by_origin=True).copy()
+            for name in by_origin
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            last=pooled.own_part(self.last),
+            points=pooled.own_part(self.points[None], by_origin=True)[0],
+            fit=self.fit.take(slice(pooled.own.shape[0])),
+            **kept,
+        )
 
     def blend(self, weight: float | Floats) -> Floats:
         """Give every cell's expected increment, with some weight on the outstanding route."""
@@ -53,4 +89,9 @@ class Routes:
         return variance.T.reshape(np.broadcast_shapes(means.shape, np.shape(weights))[:-2])
 
     def _on_points(self, cells: Floats) -> Floats:
-        return cells.reshape(-1, len(self.paid), self.paid[0].size).swapaxes(0, 1)
+        size, n_points = self.points.size, self.fit.field.shape[1]
+        members = sparse.csr_array(
+            (np.ones(size), (self.points.ravel(), np.arange(size))), shape=(n_points, size)
+        )
+        totals = (members @ cells.reshape(-1, size).T).T
+        return np.asarray(totals.reshape(-1, len(self.paid), n_points).swapaxes(0, 1))

@@ -14,12 +14,13 @@ from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base.plots import KINDS
-from panelcred.reserving.base.projection import Column, summed, with_tail_column
+from panelcred.reserving.base.projection import Column, summed
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.mixed import plots, report
 from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.record import Routes
+from panelcred.reserving.mixed.tails import Tails
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle import Triangle
 
@@ -39,6 +40,7 @@ class MixedReserveResult(ReserveResult):
     _routes: Routes
     _weight: float
     _errors: Errors
+    _tails: Tails
     _incurred: Triangle | None = None  # the user's own, if the data was a set that has one
 
     def against_pool(self, *, by_origin: bool = False) -> pd.DataFrame:
@@ -112,9 +114,11 @@ class MixedReserveResult(ReserveResult):
         routes = self._routes
         return Explanation(
             self._projection,
-            with_tail_column(routes.pool, 0.0),
-            with_tail_column(routes.paid, 0.0),
-            None if routes.outstanding is None else with_tail_column(routes.outstanding, 0.0),
+            self._tails.added(routes.pool, routes.future),
+            self._tails.added(routes.paid, routes.future),
+            None
+            if routes.outstanding is None
+            else self._tails.added(routes.outstanding, routes.future),
             np.broadcast_to(self._weight, self._axes.n_segments),
             None if self.triangle.arrays.exposure is None else routes.premium,
         )
