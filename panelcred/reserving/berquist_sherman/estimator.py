@@ -114,7 +114,8 @@ class BerquistSherman(ReserveEstimator):
         ``case_trend`` is that of an open claim's case reserve. ``paid_trend`` is that of a period's
         payments over the claims closed in it. Each is a least-squares exponential curve through the
         positive averages, which the ``points`` count. Case reserves that outgrow payments suggest a
-        strengthening, and the paid trend is then the usual guide to `severity_trend`.
+        strengthening, and the paid trend is then the usual guide to `severity_trend`. A change of
+        speed distorts it, so then read it from ``BerquistSherman().adjust(data)``.
         """
         return severity_trends(_checked(data, _MEMBERS))
 

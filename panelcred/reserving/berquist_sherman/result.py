@@ -61,7 +61,10 @@ class BerquistShermanResult(ReserveResult):
             )
             tables["Disposal rates, before adjustment"] = self._axes.wide(rates)
         if "case" in self._projection.columns:
-            tables["Yearly severity trends, before adjustment"] = severity_trends(self._claims)
+            trends = severity_trends(self._claims)
+            if self._ultimate_counts is not None:
+                trends["paid_trend_at_latest_speed"] = severity_trends(self._adjusted)["paid_trend"]
+            tables["Yearly severity trends"] = trends
         inner = workings(self.on_adjusted).tables()
         return tables | {f"{caption}, adjusted": table for caption, table in inner.items()}
 

@@ -263,6 +263,9 @@ def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> l
     is_open, needed = cells.any(axis=2), (cells & (model.exposure != 0)).any(axis=1)
     # What a rate resting on little exposure does to a reserve grows with the exposure it serves.
     served = np.where(model.future, model.exposure, 0.0).max(axis=1)
+    by_age = abs(np.where(model.future, model.expected, 0.0).sum(axis=1))
+    is_lone = (model.used.sum(axis=1) == 1) & (by_age > 0)
+    rests_on_one = 4 * (by_age * is_lone).sum(axis=1) > by_age.sum(axis=1)
     return [
         Remark(
             "The exposure of {} is missing. Give it, or zero if there was none.",
@@ -311,6 +314,15 @@ def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> l
             "applied to. Compare with a pattern from other triangles.",
             (model.volumes[:, 0] > 0) & (10 * model.volumes[:, 0] < served),
             "dev",
+        ),
+        Remark(
+            "Over a quarter of the reserve falls at {}, where one increment gives the loss ratio "
+            "and none gives a sigma. The error may be far too low: check "
+            f"{spelling.setting('last_sigma')}.",
+            is_lone & (rests_on_one & ~np.isnan(se))[:, None],
+            "dev",
+            kind="lone_increment",
+            setting="last_sigma",
         ),
         Remark(
             "The errors take the tail as certain, and so understate.",
