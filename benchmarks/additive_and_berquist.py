@@ -44,7 +44,9 @@ def berquist_sherman_bias() -> None:
             ("together", "exponential", SEVERITY_TREND),
             ("together, trend 3 points high", "exponential", SEVERITY_TREND + 0.03),
         ):
-            fits[label] = pc.BerquistSherman(settlement=settlement, severity_trend=trend).fit(claims)
+            fits[label] = pc.BerquistSherman(settlement=settlement, severity_trend=trend).fit(
+                claims
+            )
         table[name] = {label: bias(fit, whole) for label, fit in fits.items()}
         for label, data in ("", claims), (", adjusted", fits["exponential"].adjusted):
             trends = pc.BerquistSherman.severity_trends(data.sum()).loc["all"]

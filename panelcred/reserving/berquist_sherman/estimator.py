@@ -187,9 +187,9 @@ class BerquistSherman(ReserveEstimator):
             facts["Ultimate counts"] = "; ".join([f"{counts.title} on reported", *settings])
         now = given | new
         if (trend := self.severity_trend) is not None:
-            open_counts = (given["reported"] - one["closed"] for one in (given, now))
+            were_open, now_open = (given["reported"] - one["closed"] for one in (given, now))
             case, found = at_latest_strength(
-                given["incurred"] - given["paid"], *open_counts, kept, trend, arrays.grid
+                given["incurred"] - given["paid"], were_open, now_open, kept, trend, arrays.grid
             )
             new["incurred"] = np.where(kept, given["incurred"], now["paid"] + case)
             doubts = percentage_notes("severity_trend", trend, YEARLY_RATE)
@@ -252,7 +252,10 @@ def _data_remarks(claims: TriangleSet, names: tuple[str, ...]) -> list[Remark]:
         ),
         Remark(
             "There are payments but no reported claims. Give the counts, or fit the amounts alone.",
-            (abs(claims["paid"].arrays.latest) > 0).any(axis=1) & ~(reported > 0).any(axis=(1, 2)),
+            np.asarray(
+                (abs(claims["paid"].arrays.latest) > 0).any(axis=1)
+                & ~(reported > 0).any(axis=(1, 2))
+            ),
             level="no reserve",
         ),
         Remark(

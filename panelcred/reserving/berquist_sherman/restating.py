@@ -15,8 +15,8 @@ from panelcred.triangle.grid import Grid
 class _Pairs(NamedTuple):
     """For each cell, the closed counts and paid amounts of two of its origin's ages."""
 
-    count: Floats
-    next_count: Floats
+    closed: Floats
+    next_closed: Floats
     paid: Floats
     next_paid: Floats
 
@@ -32,7 +32,7 @@ def at_latest_speed(
     moves = ~stays & ~np.isnan(counts + paid)
 
     pairs = _brackets(counts, closed, paid)
-    along = divide(counts - pairs.count, pairs.next_count - pairs.count)
+    along = divide(counts - pairs.closed, pairs.next_closed - pairs.closed)
     amounts = pairs.paid + along * (pairs.next_paid - pairs.paid)
     is_positive = (pairs.paid > 0) & (pairs.next_paid > 0)
     if curve == "exponential":
@@ -151,7 +151,7 @@ def _kept_apart(what: str, kept: Bools, actual: Floats, restated: Floats) -> Rem
     return Remark(
         f"The latest {what} of {{}} is kept, though it is from an earlier diagonal. Its last link "
         "ratio runs from an adjusted value to one that is not.",
-        (kept & (abs(restated - actual) > 0.01 * abs(actual))).any(axis=2),
+        np.asarray((kept & (abs(restated - actual) > 0.01 * abs(actual))).any(axis=2)),
         "origin",
         kind="kept_apart",
     )

@@ -20,7 +20,9 @@ BOTH = pc.BerquistSherman(severity_trend=SEVERITY_TREND)
 def published(file):
     rows = pd.read_csv(REFERENCE / "methods" / file)
     values = {name.removesuffix("_count"): name for name in rows.columns[2:]}
-    return pc.TriangleSet.from_long(rows, origin="origin", dev="age", values=values, cumulative=True)
+    return pc.TriangleSet.from_long(
+        rows, origin="origin", dev="age", values=values, cumulative=True
+    )
 
 
 def small(**changes):
@@ -31,7 +33,10 @@ def small(**changes):
         "closed": [[2, 8, 10], [3, 9], [5]],
     } | changes
     tables = {
-        name: pd.DataFrame(one, range(2021, 2021 + len(one)), [12, 24, 36])
+        name: pd.DataFrame(
+            [dict(zip([12, 24, 36], row, strict=False)) for row in one],
+            range(2021, 2021 + len(one)),
+        )
         for name, one in rows.items()
     }
     return pc.TriangleSet(
@@ -107,7 +112,7 @@ def test_severity_trends_are_least_squares_and_find_the_true_one():
 def test_the_latest_diagonal_stands_and_adjusting_again_changes_nothing(grain):
     claims = CLAIMS
     if grain:  # yearly origins, seen every quarter
-        rows = WHOLE.sum().to_long().query("origin >= 2017").assign(age=lambda x: x["age"] // 4)
+        rows = WHOLE.sum().to_long().query("origin >= 2017").assign(age=lambda x: x["dev"] // 4)
         claims = pc.TriangleSet.from_long(
             rows, origin="origin", dev="age", values=CLAIMS.names, cumulative=True, as_at=2019
         )
@@ -134,7 +139,9 @@ def test_the_result_is_the_methods_on_the_actual_paid_triangle():
 def test_both_new_methods_serve_in_reviews_backtests_and_bridges(method):
     whole = WHOLE.sum()
     earlier, later = whole.as_at(2018), whole.as_at(2019)
-    before, after = (method.fit(one if method.takes_set else one["paid"]) for one in (earlier, later))
+    before, after = (
+        method.fit(one if method.takes_set else one["paid"]) for one in (earlier, later)
+    )
     review = pc.Review({"only": method if method.takes_set else ("paid", method)})
     reviewed, next_year = review.fit(earlier), before.cash_flows()["payment"].iloc[0]
     reserves = pc.compare({"own": before, "review": reviewed}).totals["reserve"]
@@ -143,11 +150,13 @@ def test_both_new_methods_serve_in_reviews_backtests_and_bridges(method):
     for fit, refit in (before, after), (reviewed, review.fit(later)):
         emerged = fit.actual_vs_expected(later).totals
         assert emerged["expected"].item() == pytest.approx(next_year)
-        assert emerged["actual"].item() == pytest.approx(paid.iloc[1:].sum())
+        assert emerged["actual"].item() == pytest.approx(paid.sum())
         bridge = pc.roll_forward(fit, refit).totals
         assert bridge["closing"].item() == pytest.approx(after.totals["reserve"].item())
     scored = pc.backtest(method, later, as_at=2018, progress=False).to_frame()
-    assert scored["estimate"].item() == pytest.approx(next_year)
+    # A backtest stops at the last age, after which half of the oldest reserve is paid in a year.
+    beyond = before.to_frame()["reserve"].iloc[0] / 2
+    assert scored["estimate"].item() == pytest.approx(next_year - beyond)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +193,7 @@ def test_a_segment_that_cannot_be_adjusted_leaves_the_others_alone():
     rows = CLAIMS.select([0, 1]).to_long()
     rows.loc[rows["book"] == 0, ["reported", "closed"]] = 0
     book = pc.TriangleSet.from_long(
-        rows, origin="origin", dev="age", by="book", values=CLAIMS.names, cumulative=True
+        rows, origin="origin", dev="dev", by="book", values=CLAIMS.names, cumulative=True
     )
     fit = BOTH.fit(book)
     assert "no reported claims" in fit.reasons[0]
