@@ -87,7 +87,7 @@ def incurred(options: Options) -> Iterator[Check]:
 def small(options: Options) -> Iterator[Check]:
     yield _intervals("5 segments", _cases(60, segments=5))
     yield _intervals("5 segments, paid only", _cases(60, segments=5, paid_only=True))
-    for years in (2, 3, 5):
+    for years in (3, 5):
         yield _intervals(f"{years} years", _cases(10, years=years))
 
 

@@ -11,7 +11,8 @@ from scipy import optimize
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, times
 from panelcred.reserving.base.projection import Column
-from panelcred.reserving.credible.calibration import ErrorLaw
+from panelcred.reserving.base.remarks import Remark
+from panelcred.reserving.credible.calibration import FEW_CASES, ErrorLaw
 from panelcred.reserving.mixed.record import Routes
 
 # Normal priors for the parameters of `_law`, and their bounds. A book with no replays gets the
@@ -19,9 +20,8 @@ from panelcred.reserving.mixed.record import Routes
 _MEANS, _SPREADS, _LOWEST, _HIGHEST = np.transpose(
     [
         (0.1, 0.3, -5.0, 3.0),  # log scale
-        (0.0, 1.0, -5.0, 5.0),  # its slope in the noisiness
         (0.5, 0.3, -1.5, 1.5),  # skew
-        (1.0, 1.0, -2.0, 2.0),  # its slope
+        (1.0, 1.0, -2.0, 2.0),  # its slope in the noisiness, se / (se + mean)
         (-0.4, 0.3, -3.0, 0.0),  # log tail: with a heavier one, a few cases would set the se
         (0.0, 1.0, -5.0, 3.0),  # log multiple of the variance between the routes
     ]
@@ -52,7 +52,8 @@ class Forecast(NamedTuple):
             for cells in (means, routes.blend(1.0) - routes.blend(0.0))
         )
         # The variance is the paid route's. The replays correct this first guess at incurred's help.
-        variance = routes.variance(np.nan_to_num(means), shares) * (1 - weight / 2)
+        saved = weight / 2 * routes.informed.any(axis=1)
+        variance = (1 - saved) * routes.variance(np.nan_to_num(means), shares)
         return cls(mean, np.where(np.isnan(mean), np.nan, variance), weight * (1 - weight) * gap**2)
 
 
@@ -88,9 +89,26 @@ class Errors:
     calibration: Calibration
 
     @property
-    def cases(self) -> Ints:
-        """How many earlier outcomes each segment's law was learned from."""
-        return self.calibration.cases[self._kinds]
+    def facts(self) -> dict[str, str]:
+        """What a summary says of the errors."""
+        outcomes = self.calibration.cases[np.unique(self._kinds)].sum()
+        return {"Errors": f"learned from {outcomes:,} earlier outcomes"}
+
+    def remarks(self, tails: Floats) -> list[Remark]:
+        """Say what the errors lack. `tails` are the amounts after the last age, by origin."""
+        return [
+            Remark(
+                "Earlier valuations give few outcomes to learn from, so the width and skew of the "
+                "errors lean on defaults taken from US insurers.",
+                self.calibration.cases[self._kinds] < FEW_CASES,
+                kind="few_outcomes",
+            ),
+            Remark(
+                "The errors allow for no uncertainty in the tail.",
+                (abs(tails) > 0).any(axis=1),
+                kind="tail_without_error",
+            ),
+        ]
 
     def law(self, shares: Floats | Bools) -> ErrorLaw:
         """Give the law of the outcome less the estimate, for each segment's Σ share × payment."""
@@ -164,10 +182,10 @@ def _most_likely(cases: Floats, n_pools: int) -> Floats:
 
 
 def _law(params: Floats, pool_scale: Floats, forecast: Forecast) -> ErrorLaw:
-    """Give a law with a mean of zero, whose width and skew change with the sum's noisiness."""
-    log_scale, scale_slope, skew, skew_slope, log_tail, log_between = params
+    """Give a law with a mean of zero, and more skew the noisier the sum."""
+    log_scale, skew, skew_slope, log_tail, log_between = params
     se = np.sqrt(forecast.variance)
     noisiness = divide(se, se + abs(forecast.mean), 0.0) - _USUAL_NOISINESS
     unit = np.sqrt(forecast.variance + np.exp(log_between) * forecast.between)
-    unit *= np.exp(log_scale + pool_scale + scale_slope * noisiness)
+    unit *= np.exp(log_scale + pool_scale)
     return ErrorLaw.centred(unit, skew + skew_slope * noisiness, np.exp(log_tail))

@@ -132,8 +132,9 @@ class MixedReserve(ReserveEstimator):
             remarks += incurred_remarks(
                 paid.arrays, incurred.arrays, routes, reserve, has_tail=self.tail is not None
             )
-        errors, facts = Errors(routes, weight, calibration), self._facts(pooled, book)
-        columns = {"se": errors.column()}
+        errors = Errors(routes, weight, calibration)
+        remarks += errors.remarks(cumulative[..., -1] - cumulative[..., -2])
+        facts, columns = self._facts(pooled, book) | errors.facts, {"se": errors.column()}
         projection = project(
             paid, "Mixed reserve", facts, cumulative, columns, remarks, tails.payout
         )

@@ -9,6 +9,7 @@ from scipy import special
 from panelcred.core.arrays import Bools, Floats
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.credible.calibration import REPLAY_SHARES, is_sparse
+from panelcred.reserving.credible.pooling import last_ages
 from panelcred.reserving.mixed.errors import Calibration, Forecast, calibrate
 from panelcred.reserving.mixed.preparing import Book
 from panelcred.reserving.mixed.priors import Priors
@@ -54,11 +55,8 @@ def _replay(book: Book, priors: Priors) -> Iterator[_Replay]:
     years = (grid.valuation - grid.start) // 12
     for kept in sorted({round(share * years) for share in REPLAY_SHARES} - {0, 1, years}):
         earlier = book.until(grid.valuation - 12 * (years - kept))
-        last = np.zeros(book.pools.max() + 1, dtype=int)
-        np.maximum.at(last, book.pools, earlier.paid.latest_at.max(axis=1))
-        window, actual = later_payments(
-            Triangle(earlier.paid), Triangle(book.paid), last[book.pools]
-        )
+        last = last_ages(earlier.paid, book.pools)
+        window, actual = later_payments(Triangle(earlier.paid), Triangle(book.paid), last)
         if window.any():
             sparse = is_sparse(earlier.paid.cumulative)
             yield _Replay(fit_routes(earlier, priors), window, actual, sparse)

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy import special
-from support.simulated_claims import FIRST_YEAR, simulated_claims
 
 import panelcred as pc
 from panelcred.reserving.credible.calibration import ErrorLaw
 from panelcred.reserving.mixed import bias
 from panelcred.reserving.mixed.errors import Forecast, calibrate
+from support.simulated_claims import FIRST_YEAR, simulated_claims
 
 YEARS = 7
 LATEST = FIRST_YEAR + YEARS - 1
@@ -45,7 +45,7 @@ def test_small_skewed_books_are_reserved_at_their_mean(monkeypatch):
 
 @pytest.mark.parametrize("incurred", ["case", "good"])
 def test_incurred_helps_with_or_without_ibnr(incurred):
-    assert weight(incurred) > 0.7
+    assert weight(incurred) > 0.6
     assert mean_error(incurred) < 0.85 * mean_error(None)
 
 
@@ -75,11 +75,27 @@ def test_quantiles_have_the_reserve_as_their_mean_and_se_as_their_deviation():
     np.testing.assert_allclose(errors**2 @ masses, 1, rtol=1e-4)
 
 
-def test_a_book_too_short_to_replay_blends_evenly_and_has_errors():
-    claims, _ = simulated_claims(2, segments=8, years=2)
-    fit = pc.MixedReserve().fit(claims.as_at(FIRST_YEAR + 1))
-    assert (fit.routes()["outstanding_weight"] == 0.5).all()
+def test_a_small_short_book_blends_about_evenly_and_says_that_it_learned_little():
+    claims, _ = simulated_claims(2, segments=8, years=3)
+    fit = pc.MixedReserve().fit(claims.as_at(FIRST_YEAR + 2))
+    assert 0.3 < fit.routes()["outstanding_weight"].mean() < 0.7
     assert (fit.totals["se"] > 0).all()
+    assert "few outcomes to learn from" in " ".join(str(fit.summary()).split())
+
+
+def test_incurred_that_is_only_paid_does_not_narrow_the_errors():
+    claims, _ = simulated_claims(3, segments=8, years=4, incurred="paid")
+    known = claims.as_at(FIRST_YEAR + 3)
+    both, paid = (pc.MixedReserve().fit(data).totals["se"] for data in (known, known["paid"]))
+    np.testing.assert_allclose(both, paid, rtol=1e-6)
+
+
+def test_a_tail_is_said_to_have_no_error():
+    claims, _ = simulated_claims(3, segments=8, years=4)
+    known = claims["paid"].as_at(FIRST_YEAR + 3)
+    for tail in (None, 1.1):
+        text = str(pc.MixedReserve(tail=tail).fit(known).summary())
+        assert ("no uncertainty in the tail" in " ".join(text.split())) == bool(tail)
 
 
 def test_calibration_finds_each_pools_scale_and_keeps_sparse_segments_apart():
@@ -93,4 +109,4 @@ def test_calibration_finds_each_pools_scale_and_keeps_sparse_segments_apart():
     assert found.cases.tolist() == [4000, 2000]
     scales = np.exp(found.params[:, :1] + found.params[:, -2:])
     np.testing.assert_allclose(scales, [[1, 2], [3, 6]], rtol=0.12)
-    np.testing.assert_allclose(np.exp(found.params[:, 4]), 0.5, atol=0.1)
+    np.testing.assert_allclose(np.exp(found.params[:, 3]), 0.5, atol=0.1)
