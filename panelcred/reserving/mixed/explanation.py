@@ -5,98 +5,86 @@ from functools import cached_property
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, divide, times, without_residue
+from panelcred.core.arrays import Floats, divide, without_residue
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.projection import (
     Column,
     Projection,
     summed,
-    with_tail_column,
     within_data,
 )
 from panelcred.reserving.chain_ladder.estimator import ChainLadder
+from panelcred.reserving.mixed.record import Routes
 
-_WHERE_PRESENT = ("no_chain_ladder", "tail", "outstanding", "bias_correction")
+_WHERE_PRESENT = ("no_chain_ladder", "later_ages", "outstanding", "tail")
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """What a fit is made of. The increments are by segment, origin and development, and then tail.
+    """What a fit is made of. `weight` is that of the route through outstanding.
 
-    Attributes
-    ----------
-    pooled : ndarray
-        What the pool's typical segment would pay in every cell, on this segment's exposure.
-    by_payments : ndarray
-        What the route through payments expects of every cell, past and future.
-    by_outstanding : ndarray or None
-        What the route through outstanding expects of the future cells, if there is one.
-    weight : ndarray
-        That route's weight, by segment.
-    premium : ndarray or None
-        By segment and origin, the exposure that the model used, if the triangle has any.
+    Levels, speeds and routes stop at the last age, since a tail is a setting and not an estimate.
     """
 
     projection: Projection
-    pooled: Floats
-    by_payments: Floats
-    by_outstanding: Floats | None
-    weight: Floats
-    premium: Floats | None
+    model: Routes
+    weight: float
 
     def against_pool(self) -> dict[str, Column]:
         """Give the level and the speed, with the loss ratios and mean lags that they compare."""
-        own, pool = (self._summed(one.sum(axis=2)) for one in (self.by_payments, self.pooled))
-        lag, pool_lag = self._mean_lag(self.by_payments), self._mean_lag(self.pooled)
-        columns = {"level": Column(*map(divide, own, pool))}
-        if self.premium is not None:
-            premium = self._summed(self.premium)
-            columns["expected_loss_ratio"] = Column(*map(divide, own, premium))
-            columns["pool_loss_ratio"] = Column(*map(divide, pool, premium))
-        return columns | {
+        fits = self.model.paid, self.model.pool
+        own, pool = (self._summed(one.sum(axis=2)) for one in fits)
+        lag, pool_lag = map(self._mean_lag, fits)
+        speed = {
             "months_faster": Column(*map(np.subtract, pool_lag, lag)),
             "months_to_pay": lag,
             "pool_months_to_pay": pool_lag,
         }
+        if self.projection.triangle.arrays.exposure is None:
+            return speed
+        # A premium that was made from the losses says nothing of their level.
+        is_priced = ~self.model.stands_in
+        own, pool, premium = (
+            self._summed(np.where(is_priced, part, 0.0))
+            for part in (own.by_origin, pool.by_origin, self.model.premium)
+        )
+        return {
+            "level": Column(*map(divide, own, pool)),
+            "expected_loss_ratio": Column(*map(divide, own, premium)),
+            "pool_loss_ratio": Column(*map(divide, pool, premium)),
+            **speed,
+        }
 
     def routes(self) -> dict[str, Column]:
-        """Give each route's reserve, the weight that blends them, and what is added to that."""
-        columns = {"by_payments": self._summed(self._ahead(self.by_payments))}
-        if self.by_outstanding is not None:
-            columns["by_outstanding"] = self._summed(self._ahead(self.by_outstanding))
-            by_origin = self._summed(self.weight[:, None]).by_origin
+        """Give each route's reserve, the weight that blends them, and any tail."""
+        columns = {"by_payments": self._summed(self._ahead(self.model.paid))}
+        if self.model.outstanding is not None:
+            columns["by_outstanding"] = self._summed(self._ahead(self.model.outstanding))
+            weights = self._summed(np.array(self.weight)).by_origin
             total = np.where(self.projection.failed, np.nan, self.weight)
-            columns["outstanding_weight"] = Column(by_origin, total)
+            columns["outstanding_weight"] = Column(weights, total)
         steps = self.bridge
-        return columns | {
-            name: steps[name] for name in ("bias_correction", "reserve") if name in steps
-        }
+        return columns | {name: steps[name] for name in ("tail", "reserve") if name in steps}
 
     @cached_property
     def bridge(self) -> dict[str, Column]:
         """The chain ladder's reserve, the steps from it, and the reserve that they reach."""
-        arrays, fitted = self.projection.triangle.arrays, self.by_payments
+        triangle, fitted = self.projection.triangle, self.model.paid
         reserve = self.projection.all_columns()["reserve"].by_origin
-        by_payments = self._ahead(fitted)
-        within = with_tail_column(1.0 * within_data(self.projection.triangle), 0.0)[:, None]
+        ladder, within = self._chain_ladder(), within_data(triangle)[:, None]
         on_average = self._carried(self.over_origins(fitted)[:, None] * within)
-        on_own, with_tail = self._carried(fitted * within), self._carried(fitted)
-        ladder = self._chain_ladder()
-        has_ladder = ~np.isnan(ladder)
-        blended = by_payments
-        if self.by_outstanding is not None:
-            gap = self._ahead(self.by_outstanding) - by_payments
-            blended = by_payments + times(self.weight[:, None], gap)
+        on_own, to_last_age = self._carried(fitted * within), self._carried(fitted)
+        by_payments, blended = self._ahead(fitted), self._ahead(self.model.blend(self.weight))
         steps = {
-            "no_chain_ladder": np.where(has_ladder, 0.0, on_average),
-            "pattern": np.where(has_ladder, on_average - ladder, 0.0),
+            "no_chain_ladder": np.where(np.isnan(ladder), on_average, 0.0),
+            "pattern": np.where(np.isnan(ladder), 0.0, on_average - ladder),
             "change_of_speed": on_own - on_average,
-            "tail": with_tail - on_own,
-            "expected_losses": by_payments - with_tail,
+            "later_ages": to_last_age - on_own,
+            "expected_losses": by_payments - to_last_age,
             "outstanding": blended - by_payments,
-            "bias_correction": reserve - blended,
+            "tail": reserve - blended,
         }
-        size = abs(arrays.latest) + abs(reserve)
+        size = abs(triangle.arrays.latest) + abs(reserve)
         columns = {
             "chain_ladder": self._summed(ladder),
             **{name: self._summed(without_residue(step, size)) for name, step in steps.items()},
@@ -116,7 +104,7 @@ class Explanation:
     def _carried(self, pattern: Floats) -> Floats:
         """Give the reserve of a chain ladder whose factors are those of some increments."""
         arrays = self.projection.triangle.arrays
-        to_date = np.where(arrays.future_and_tail, 0.0, pattern).sum(axis=2)
+        to_date = np.where(arrays.future, 0.0, pattern).sum(axis=2)
         return arrays.latest * divide(self._ahead(pattern), to_date, 0.0)
 
     def _chain_ladder(self) -> Floats:
@@ -127,9 +115,9 @@ class Explanation:
             return np.full(triangle.shape[:2], np.nan)
         return reserves.reshape(triangle.shape[:2])
 
-    def _mean_lag(self, increments: Floats) -> Column:
-        """Average the months from the middle of an origin to payment, up to the last age."""
-        grid, cells = self.projection.axes.grid, increments[..., :-1]
+    def _mean_lag(self, cells: Floats) -> Column:
+        """Average the months from a claim to its payment, up to the last age."""
+        grid = self.projection.axes.grid
         ends = grid.ages.astype(float)
         middles = (np.r_[0.0, ends[:-1]] + ends) / 2
         # While an origin is running, only the claims of its elapsed part can be paid.
@@ -137,8 +125,7 @@ class Explanation:
         return Column(*map(divide, self._summed(cells @ lags), self._summed(cells.sum(axis=2))))
 
     def _ahead(self, increments: Floats) -> Floats:
-        future = self.projection.triangle.arrays.future_and_tail
-        return np.asarray(np.where(future, increments, 0.0).sum(axis=2))
+        return np.asarray(np.where(self.model.future, increments, 0.0).sum(axis=2))
 
     def _summed(self, by_origin: Floats) -> Column:
         """Total a figure, and blank it wherever there is no reserve."""

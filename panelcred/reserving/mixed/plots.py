@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from panelcred.core.arrays import divide
-from panelcred.core.errors import count
+from panelcred.core.errors import PanelcredError, count
 from panelcred.core.formatting import format_amounts
 from panelcred.core.plotting import (
     BLUE,
@@ -15,8 +15,10 @@ from panelcred.core.plotting import (
     ORANGE,
     label_axes,
     new_figure,
+    plain_numbers,
     title_figure,
 )
+from panelcred.reserving.base.projection import Column
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.movement.waterfall import waterfall
 from panelcred.triangle import drawing
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 _MOST_MARKED = 40
 _MOST_SEGMENTS = 20
 _DARK = "#333333"
-_LOOKS = {
+_LOOKS: dict[str, dict[str, Any]] = {
     "by_payments": {"marker": "o", "color": BLUE, "mfc": "none", "label": "by payments"},
     "by_outstanding": {"marker": "s", "color": ORANGE, "mfc": "none", "label": "by outstanding"},
     "chain_ladder": {"marker": "x", "color": GREY, "label": "chain ladder"},
@@ -37,49 +39,59 @@ _LOOKS = {
 
 def against_pool(explanation: Explanation, at: int | None) -> Figure:
     """Draw one segment's loss ratios and pattern beside its pool's, or else all the segments."""
+    columns, axes = explanation.against_pool(), explanation.projection.axes
     if at is None:
-        return _levels_and_speeds(explanation)
-    projection, columns = explanation.projection, explanation.against_pool()
-    grid = projection.axes.grid
-    figure, (levels, pattern) = new_figure(2, size=(10.0, 4.4))
-    looks = (
-        {"color": BLUE, "marker": "o", "ms": 4.5 if len(grid.origins) <= _MOST_MARKED else 2},
-        {"color": GREY, "ls": "--"},
-    )
-    if "pool_loss_ratio" in columns:
-        quantity = "expected loss ratio"
-        lines = [columns[name].by_origin[at] for name in ("expected_loss_ratio", "pool_loss_ratio")]
-    else:
-        quantity, lines = "level", [columns["level"].by_origin[at], np.ones(len(grid.origins))]
-    fits = explanation.by_payments, explanation.pooled
-    for name, line, fit, look in zip(("this segment", "pool"), lines, fits, looks, strict=True):
+        return _levels_and_speeds(explanation, columns)
+    grid, has_level = axes.grid, "level" in columns and np.isfinite(columns["level"].total[at])
+    if np.isnan(faster := columns["months_faster"].total[at]):
+        raise PanelcredError(
+            "With no exposure and nothing paid, this segment has no level or speed to draw.",
+            setting="segment",
+        )
+    figure, (origins, pattern) = new_figure(2, size=(10.0, 4.4))
+    own = {"color": BLUE, "marker": "o", "ms": 4.5 if len(grid.ages) <= _MOST_MARKED else 2}
+    names = ("months_to_pay", "pool_months_to_pay")
+    if has_level:
+        names = ("expected_loss_ratio", "pool_loss_ratio")
+    looks: tuple[dict[str, Any], ...] = own, {"color": GREY, "ls": "--"}
+    fits = {"this segment": explanation.model.paid, "typical of its pool": explanation.model.pool}
+    for (label, fit), name, look in zip(fits.items(), names, looks, strict=True):
         paid = explanation.over_origins(fit)[at].cumsum()
-        levels.plot(line, label=name, **look)
-        pattern.plot(np.r_[0, grid.ages], np.r_[0, divide(paid[:-1], paid[-1])], **look)
-    drawing.label_ticks(levels.xaxis, grid.origins, 44)
-    levels.set_ylim(bottom=0)
-    level, faster = (columns[name].total[at] for name in ("level", "months_faster"))
-    pace = f"{abs(faster):.1f} months {'faster' if faster > 0 else 'slower'}"
-    label_axes(levels, f"Level: {level:.2f} times the pool's", grid.origins.name, quantity)
-    label_axes(pattern, f"Speed: {pace}", "age in months", "share of ultimate paid")
-    title_figure(figure, drawing.of_segment("Against the pool", projection.axes, at))
+        origins.plot(columns[name].by_origin[at], label=label, **look)
+        pattern.plot(np.r_[0, grid.ages], np.r_[0, divide(paid, paid[-1])], **look)
+    drawing.label_ticks(origins.xaxis, grid.origins, 44)
+    origins.set_ylim(0, 1.08 * origins.get_ylim()[1])
+    level = f"Level: {columns['level'].total[at]:.2f} times the pool's" if has_level else ""
+    pace = f"Speed: {abs(faster):.1f} months {'faster' if faster > 0 else 'slower'}"
+    label_axes(origins, level, grid.origins.name, names[0].replace("_", " "))
+    label_axes(pattern, pace, "age in months", "share of what is paid by the last age")
+    title_figure(figure, drawing.of_segment("Against the pool", axes, at))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
-def _levels_and_speeds(explanation: Explanation) -> Figure:
-    columns = explanation.against_pool()
-    level, faster = columns["level"].total, columns["months_faster"].total
-    reserves = explanation.projection.all_columns()["reserve"].total
-    kept = drawing.largest_segments(reserves, len(reserves))
+def _levels_and_speeds(explanation: Explanation, columns: dict[str, Column]) -> Figure:
+    """Draw a dot for each segment. With no exposure, its reserve takes the place of its level."""
+    faster, reserves = columns["months_faster"].total, explanation.bridge["reserve"].total
+    name, heights = (
+        ("level", columns["level"].total) if "level" in columns else ("reserve", reserves)
+    )
+    kept = drawing.largest_segments(
+        np.where(np.isnan(faster + heights), np.nan, reserves), len(faster)
+    )
     sizes = np.sqrt(divide(abs(reserves[kept]), abs(reserves[kept]).max(), 0.0))
     figure, (panel,) = new_figure(size=(8.0, 5.0))
-    panel.scatter(faster[kept], level[kept], 8 + 300 * sizes, color=BLUE, alpha=0.4, lw=0)
-    panel.axhline(1, color=_DARK, lw=0.8)
+    panel.scatter(faster[kept], heights[kept], 8 + 300 * sizes, color=BLUE, alpha=0.4, lw=0)
+    panel.axhline(1 if name == "level" else 0, color=_DARK, lw=0.8)
     panel.axvline(0, color=_DARK, lw=0.8)
-    label_axes(panel, "A larger dot has a larger reserve", "months faster", "level")
-    title_figure(figure, f"Level and speed against the pool: {count(len(kept), 'segment')}")
+    plain_numbers(panel.yaxis)
+    label_axes(panel, "A larger dot has a larger reserve", "months faster", name)
+    title_figure(figure, f"Against the pool: {_some(len(kept), len(faster))}")
     return figure
+
+
+def _some(drawn: int, segments: int) -> str:
+    return f"{drawn:,} of " * (drawn < segments) + count(segments, "segment")
 
 
 def routes(explanation: Explanation, at: int | None) -> Figure:
@@ -98,7 +110,7 @@ def routes(explanation: Explanation, at: int | None) -> Figure:
         for column, look in drawn:
             by_origin.plot(column.by_origin[at], ls="", ms=size, **look)
             total.plot(column.total[at], ls="", ms=7, **look)
-        weight = f"Outstanding has a weight of {explanation.weight[at]:.0%}"
+        weight = f"Outstanding has a weight of {explanation.weight:.0%}"
         title = weight if "by_outstanding" in columns else ""
         label_axes(by_origin, title, axes.grid.origins.name, "reserve")
         label_axes(total, format_amounts([columns["reserve"].total[at]])[0])
@@ -115,8 +127,7 @@ def bridge(explanation: Explanation, at: int | None) -> Figure:
     table = axes.by_segment({name: one.total for name, one in explanation.bridge.items()})
     if at is None:
         kept = drawing.largest_segments(table["reserve"].to_numpy(), len(table))
-        of = f"{len(kept):,} of " * (len(kept) < len(table))
-        return waterfall(table.sum(), f"{title}: sum of {of}{count(len(table), 'segment')}")
+        return waterfall(table.sum(), f"{title}: sum of {_some(len(kept), len(table))}")
     steps = table.iloc[at]
     if np.isnan(steps["chain_ladder"]):
         steps = steps.drop(["chain_ladder", "pattern"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -13,13 +13,16 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.summary import Summary, extended
+from panelcred.reserving.base.cash_flows import count_periods
+from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.plots import KINDS
-from panelcred.reserving.base.projection import Column, summed
+from panelcred.reserving.base.projection import Column, summed, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.mixed import plots, report
 from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.record import Routes
+from panelcred.reserving.mixed.surprises import residual_variances, response
 from panelcred.reserving.mixed.tails import Tails
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle import Triangle
@@ -48,15 +51,15 @@ class MixedReserveResult(ReserveResult):
 
         ``level`` is the ``expected_loss_ratio`` over the ``pool_loss_ratio``. ``months_faster`` is
         the ``pool_months_to_pay`` less the segment's own ``months_to_pay``: the mean time from a
-        claim to its payment, up to the last age. All are the model's credible estimates from
-        payments, not raw experience.
+        claim to its payment. All are the model's credible estimates from payments, up to the last
+        age, and not raw experience. Only origins with exposure have a level.
         """
         return report.table(self._axes, self._explanation.against_pool(), by_origin)
 
     def routes(self, *, by_origin: bool = False) -> pd.DataFrame:
         """Return the reserve ``by_payments`` and ``by_outstanding``, and the latter's weight.
 
-        The ``reserve`` is their weighted average, plus any ``bias_correction``.
+        Both stop at the last age. The ``reserve`` is their weighted average, plus any ``tail``.
         """
         return report.table(self._axes, self._explanation.routes(), by_origin)
 
@@ -69,13 +72,13 @@ class MixedReserveResult(ReserveResult):
           the paid amounts carried forward on the model's pattern.
         - ``pattern``: the model's credible pattern for the segment, in place of its own factors.
         - ``change_of_speed``: each origin's own pattern, in place of the segment's average one.
-        - ``tail``: what that pattern adds after the last age of the data.
+        - ``later_ages``: what that pattern adds at ages that only the pool has reached.
         - ``expected_losses``: the model's, in place of the ultimates that the paid amounts
           imply. This reaches the reserve by payments.
         - ``outstanding``: the move towards the reserve by outstanding, at its weight.
-        - ``bias_correction``: from a typical outcome to the mean.
+        - ``tail``: what the setting of that name adds.
 
-        ``no_chain_ladder``, ``tail`` and the last two are left out if they move nothing.
+        ``no_chain_ladder``, ``later_ages`` and the last two are left out if they move nothing.
         """
         return report.table(self._axes, self._explanation.bridge, by_origin)
 
@@ -111,17 +114,7 @@ class MixedReserveResult(ReserveResult):
 
     @cached_property
     def _explanation(self) -> Explanation:
-        routes = self._routes
-        return Explanation(
-            self._projection,
-            self._tails.added(routes.pool, routes.future),
-            self._tails.added(routes.paid, routes.future),
-            None
-            if routes.outstanding is None
-            else self._tails.added(routes.outstanding, routes.future),
-            np.broadcast_to(self._weight, self._axes.n_segments),
-            None if self.triangle.arrays.exposure is None else routes.premium,
-        )
+        return Explanation(self._projection, self._routes, self._weight)
 
     def _full_summary(self) -> Summary:
         return extended(super()._full_summary(), report.by_origin(self._explanation))
@@ -145,9 +138,38 @@ class MixedReserveResult(ReserveResult):
     def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
         return self._errors.law(window).quantiles(levels)
 
+    def _weighted_errors(self, weights: Floats) -> Floats:
+        return self._errors.law(weights).root_mean_square
+
+    def _period_errors(self) -> Floats:
+        grid = self._axes.grid
+        errors = self._errors.of_groups(self._routes.future, grid.periods_ahead[:, :-1] - 1)
+        of_tail_alone = count_periods(grid, self._projection.payout) - errors.shape[1]
+        padded = np.pad(errors, [(0, 0), (0, of_tail_alone)])
+        return np.where(np.isnan(self._projection.columns["se"].total)[:, None], np.nan, padded)
+
+    def _window_errors(self, shares: Floats) -> Column:
+        # Part of a cell is a smaller cell, whose noise falls with its mean and not with the square.
+        routes, parts = self._routes, shares[..., :-1]
+        outstanding = None if routes.outstanding is None else routes.outstanding * parts
+        smaller = replace(routes, paid=routes.paid * parts, outstanding=outstanding)
+        return replace(self._errors, routes=smaller).column()
+
+    def _response(self) -> Response:
+        return response(self._routes, self._axes.grid)
+
     def _developed(self) -> Floats:
-        paid = self._explanation.by_payments.cumsum(axis=2)
+        """Give each origin its own pattern of payments, and the tail its share of the ultimate."""
+        routes, blend = self._routes, self._routes.blend(self._weight)
+        tail = self._tails.added(blend, routes.future) - with_tail_column(blend, 0.0)
+        before_tail = self._projection.cumulative[..., -1] - tail.sum(axis=2)
+        scale = np.where(before_tail > 0, divide(before_tail, routes.paid.sum(axis=2), 0.0), 1.0)
+        paid = (with_tail_column(routes.paid * scale[..., None], 0.0) + tail).cumsum(axis=2)
         return divide(paid, paid[..., -1:])
 
     def _fitted_increments(self) -> Floats:
-        return self._explanation.by_payments[..., :-1]
+        return np.where(self._projection.failed[:, None, None], np.nan, self._routes.paid)
+
+    def _residuals(self) -> Floats:
+        errors = self.triangle.arrays.increments - self._fitted_increments()
+        return divide(errors, np.sqrt(residual_variances(self._routes)))

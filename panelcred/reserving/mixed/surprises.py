@@ -1,0 +1,43 @@
+"""How far a payment strays from the mixed model's, and how an ultimate answers when it does."""
+
+import numpy as np
+
+from panelcred.core.arrays import Floats, divide
+from panelcred.reserving.base.emergence.outlook import Response
+from panelcred.reserving.mixed.record import Routes
+from panelcred.triangle.grid import Grid
+
+_MOST_LEVERAGE = 0.99  # a cell that the fit follows more closely has no residual to speak of
+_RULE = (
+    "adds a surprise in paid, and moves that origin's later payments as its model would. What the "
+    "refit learns from other origins, the pool and any incurred is among the changed assumptions"
+)
+
+
+def residual_variances(routes: Routes) -> Floats:
+    """Give the variance of each known cell about its fitted value, which leans towards it."""
+    fit, points = routes.fit, routes.points
+    segments, size = fit.field.shape
+    of_logs = fit.estimation_variance(np.broadcast_to(np.eye(size), (segments, size, size)))
+    noise = fit.dispersion[:, None, None] * fit.prior.noise[points]
+    leverage = divide(routes.paid * (of_logs * fit.weights)[:, points], noise, 1.0)
+    return np.where(leverage < _MOST_LEVERAGE, noise * routes.paid * (1 - leverage), np.nan)
+
+
+def response(routes: Routes, grid: Grid) -> Response:
+    """Regress each origin's later payments on its next year's, under the model of payments.
+
+    The slope is kept as a multiple of the chain ladder's, so that it serves other spans too. That
+    can pass 1 for an old origin, where a payment says more of the next than of the whole.
+    """
+    ahead = np.where(routes.future, routes.paid, 0.0)
+    soon = ahead * (grid.periods_ahead[:, :-1] <= grid.steps_a_year)
+    sums, slopes = np.stack([soon, ahead - soon, ahead]), np.zeros(ahead.shape[:2])
+    for origin in np.flatnonzero(sums[1].any(axis=(0, 2))):
+        first, later, both = routes.variance(
+            sums * (np.arange(len(grid.origins)) == origin)[:, None]
+        )
+        slopes[:, origin] = divide(both - first - later, 2 * first, 0.0)
+    left = sums[1].sum(axis=2)
+    multiple = divide(slopes * (routes.paid.sum(axis=2) - left), left, 0.0)
+    return Response(_RULE, multiple)
