@@ -46,6 +46,8 @@ from panelcred.reserving.bootstrap.estimator import ODPBootstrap
 from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.chain_ladder.estimator import ChainLadder, ChainLadderResult
 from panelcred.reserving.chain_ladder.exhibit import FactorExhibit
+from panelcred.reserving.clark.estimator import Clark
+from panelcred.reserving.clark.result import ClarkResult
 from panelcred.reserving.classical.additive import Additive, AdditiveResult
 from panelcred.reserving.classical.average_cost import AverageCostPerClaim, AverageCostResult
 from panelcred.reserving.classical.de_vylder import DeVylder, DeVylderResult
@@ -124,6 +126,8 @@ __all__ = [
     "CaseOutstandingResult",
     "ChainLadder",
     "ChainLadderResult",
+    "Clark",
+    "ClarkResult",
     "Comparison",
     "Credibility",
     "CredibilityComparison",

@@ -134,6 +134,8 @@ def _refuse_unused_flags(given: dict[str, Any], takes: set[str]) -> None:
         raise UsageError("--tail-years needs a curve to carry. Add --tail exponential.")
     if name == "glm" and "exposure" in given and "offset" not in given:
         raise UsageError("--method glm uses --exposure only with --offset exposure.")
+    if name == "clark" and "exposure" in given and given.get("form") != "cape_cod":
+        raise UsageError("--method clark uses --exposure only with --form cape_cod.")
     if "restate_exposure" in given and "exposure" not in takes:
         raise UsageError(f"--method {name} has no exposure. Leave out --no-restate-exposure.")
 
@@ -143,7 +145,12 @@ def _settings_of(name: str) -> set[str]:
     settings = {setting.name for setting in fields(method)}
     if _has_pattern(method):
         settings |= _settings_of("chain-ladder")
-    if method.needs_exposure or method in (pc.GLMReserve, pc.CredibleReserve, pc.Separation):
+    if method.needs_exposure or method in (
+        pc.GLMReserve,
+        pc.CredibleReserve,
+        pc.Separation,
+        pc.Clark,
+    ):
         settings.add("exposure")
     return settings
 

@@ -26,6 +26,7 @@ METHODS: dict[str, Any] = {
     "trended-chain-ladder": pc.TrendedChainLadder,
     "grossing-up": pc.GrossingUp,
     "de-vylder": pc.DeVylder,
+    "clark": pc.Clark,
     "separation": pc.Separation,
 }
 RENAMED = {
@@ -126,6 +127,9 @@ def _add_reserve(parser: Parser) -> None:
     add("--trend", "RATE", "with exposure: the yearly growth of the loss ratio", rate)
     add("--future-trend", "RATE", "additive: another trend after the valuation", rate)
     add("--min-ratios", "N", "trended-chain-ladder: the fewest ratios for a line", int)
+    add("--curve", ["loglogistic", "weibull"], "clark: loglogistic by default")
+    add("--form", ["ldf", "cape_cod"], "clark: ldf by default")
+    add("--truncate-at", "MONTHS", "clark: the age at which development ends", float)
     add("--kind", SEPARATION_KINDS, "separation: arithmetic by default")
     add = section(parser, "inflation", "Rates are yearly, such as 0.05.")
     add("--past-inflation", "RATE", "fit the method in the latest prices", rate)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,6 +70,27 @@ class Curve:
         """Keep some segments."""
         parts = self.level[rows], self.slope[rows], self.offset[rows]
         return Curve(self.name, *parts, self.used[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class BorrowedCurve:
+    """The factors of a pattern, which serve as a `Curve` that is fitted to no step.
+
+    `excesses` is f - 1 by segment and step, and its last column holds for all later steps.
+    """
+
+    excesses: Floats
+    used: Bools
+    name: str = "borrowed"
+
+    def excess(self, steps: Floats | Ints) -> Floats:
+        """Give f - 1 at some steps, as a `Curve` does."""
+        at = np.minimum(steps, self.excesses.shape[1] - 1).astype(int)
+        return np.asarray(self.excesses[np.arange(len(self.excesses))[:, None], at])
+
+    def take(self, rows: slice) -> BorrowedCurve:
+        """Keep some segments."""
+        return replace(self, excesses=self.excesses[rows], used=self.used[rows])
 
 
 def log_line(x: Floats, values: Floats) -> tuple[Floats, Floats]:

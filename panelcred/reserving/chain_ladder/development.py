@@ -11,6 +11,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, any_along, divide, times
 from panelcred.core.errors import PanelcredError
 from panelcred.core.percentages import FACTOR, TAIL, percentage_notes
+from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.base.remarks import Remark, on_settings
@@ -225,13 +226,14 @@ def extend_factors(
     tail, after, tail_remarks = None, np.ones(factors.shape), list[Remark]()
     if selection.tail is not None or picks.tail is not None:
         known = np.where(before_tail, factors, np.nan)
-        tail, tail_remarks = find_tail(known, picks, last, triangle.arrays.grid, selection)
+        tail, tail_remarks = find_tail(known, picks, last, triangle, selection)
         after = np.where(steps == last[:, None], tail.factor[:, None], 1.0)
         if tail.curve is not None:
             factors = np.where(tail.replaced, 1 + tail.curve.excess(steps), factors)
     factors = np.where(before_tail, factors, after)
     development = Development(links, factors, last, is_picked & before_tail, (), tail)
-    doubts = percentage_notes("tail", selection.tail, TAIL, is_factor=True)
+    number = None if isinstance(selection.tail, Pattern | ReserveEstimator) else selection.tail
+    doubts = percentage_notes("tail", number, TAIL, is_factor=True)
     if picks.tail is None:  # a fit's own factors may be large, and are no percentages
         late = picked[:, triangle.arrays.grid.ages >= 12]
         doubts += percentage_notes("factors", late, FACTOR, is_factor=True)

@@ -183,8 +183,10 @@ class ChainLadder(Selection):
         Factors of your own, by development, or one for each step with None to keep an estimate.
         A :class:`Pattern` sets them all, and the tail.
         A fit's ``factors``, or their column ``factor``, bring their tail, unless `tail` is given.
-    tail : float or {"exponential", "inverse_power", "weibull", "bondy"}, optional
-        The factor from the last age to ultimate, or a curve to be fitted to the factors.
+    tail : float or {"exponential", "inverse_power", "weibull", "bondy"}, Pattern or method
+        The factor from the last age to ultimate, or a curve to be fitted to the factors. A
+        :class:`Pattern` lends its later factors, as does a method such as :class:`Clark`, which is
+        first fitted to the same triangle.
     tail_fit_from : optional
         The first step that the curve is fitted to. Without it, Bondy's tail repeats the last
         factor.

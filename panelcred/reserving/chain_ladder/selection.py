@@ -35,12 +35,19 @@ Average: TypeAlias = Literal["volume", "simple", "regression", "geometric", "med
 OTHER = "other"  # in a dict by development, the key for the steps that it does not name
 _BY_AGE = {"average": None, "latest": None, "drop_highest": 0, "drop_lowest": 0}
 _ON_CURVE = {"tail_fit_from": None, "tail_attach_at": None, "force_tail": False}
+_CURVED = (str, Pattern, ReserveEstimator)  # the tails that have a factor for every step
 _MOST_SEGMENTS_SHOWN = 20
 ENGINES = ("closed_form", "glm")
 Factors: TypeAlias = (
     Mapping[Any, float] | Sequence[float | None] | pd.Series | pd.DataFrame | Pattern
 )
-TailSetting: TypeAlias = float | Literal["exponential", "inverse_power", "weibull", "bondy"] | None
+TailSetting: TypeAlias = (
+    float
+    | Literal["exponential", "inverse_power", "weibull", "bondy"]
+    | Pattern
+    | ReserveEstimator
+    | None
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -131,6 +138,13 @@ class Selection(ReserveEstimator):
     def _check_tail(self) -> None:
         if isinstance(self.tail, str):
             check_choice("tail", self.tail, CURVES)
+        elif isinstance(self.tail, Pattern | ReserveEstimator):
+            if self.tail_fit_from is not None:
+                raise PanelcredError(
+                    "A tail from a pattern or a method is not fitted to the factors. Leave out "
+                    f"{spelling.setting('tail_fit_from')}.",
+                    setting="tail_fit_from",
+                )
         elif self.tail is not None:
             check_number("tail", self.tail, above=0)
         check_choice("force_tail", self.force_tail, [True, False])
@@ -138,7 +152,7 @@ class Selection(ReserveEstimator):
             is_given = (
                 self.force_tail if name == "force_tail" else getattr(self, name) is not default
             )
-            if is_given and self.tail not in CURVES:
+            if is_given and not isinstance(self.tail, _CURVED):
                 raise PanelcredError(
                     f"{spelling.setting(name)} needs a curve to fit. Add "
                     f"{spelling.argument('tail', 'exponential')}.",
@@ -262,12 +276,17 @@ class Selection(ReserveEstimator):
             return "what the pattern leaves after the last age"
         if self.tail is None and self._may_have_tail():
             return "that of your factors, if they name the last development"
-        if not isinstance(self.tail, str):
+        if not isinstance(self.tail, _CURVED):
             return "none" if self.tail is None else f"{self.tail}, given"
         start = "" if self.tail_fit_from is None else f" from development {self.tail_fit_from}"
-        names = {"weibull": "Weibull", "bondy": "generalised Bondy"}
-        curve = names.get(self.tail, self.tail.replace("_", " "))
-        text = f"{curve}, fitted{start} and run for {count(self.tail_years, 'year')}"
+        years = count(self.tail_years, "year")
+        if isinstance(self.tail, str):
+            names = {"weibull": "Weibull", "bondy": "generalised Bondy"}
+            curve = names.get(self.tail, self.tail.replace("_", " "))
+            text = f"{curve}, fitted{start} and run for {years}"
+        else:
+            source = shares_of(self.tail).source if isinstance(self.tail, Pattern) else self.tail
+            text = f"from a pattern: {source}" + f", run for {years}" * (self.tail_years < 100)
         if self.tail == "bondy" and not start:
             text = "Bondy, which repeats the factor before it"
         if self.tail_attach_at is not None:

@@ -8,16 +8,21 @@ import numpy as np
 
 from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats, Ints
+from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import TAIL_REFUSED, Payout, check_size
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.workings import TailSteps
-from panelcred.reserving.chain_ladder.curves import Curve
+from panelcred.reserving.chain_ladder.curves import BorrowedCurve, Curve
 from panelcred.reserving.chain_ladder.picks import Picks
 from panelcred.reserving.chain_ladder.selection import Selection
+from panelcred.reserving.patterns.pattern import Pattern, shares_of
+from panelcred.reserving.patterns.shares import Shares, factors_of
 from panelcred.triangle.grid import Grid
+from panelcred.triangle.triangle import Triangle, with_arrays
 
 _ALWAYS_BELIEVED = 1.05
 _NEVER_BELIEVED = 2.0
+_WHOLE_TAIL = 100  # years
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Tail:
     factor: Floats
     estimates: Floats
     replaced: Bools
-    curve: Curve | None
+    curve: Curve | BorrowedCurve | None
     periods: int
     reached: Floats | None = None
     payout: Payout | None = None
@@ -89,21 +94,26 @@ class Tail:
 
 
 def find_tail(
-    estimates: Floats, picks: Picks, last: Ints, grid: Grid, selection: Selection
+    estimates: Floats, picks: Picks, last: Ints, triangle: Triangle, selection: Selection
 ) -> tuple[Tail, list[Remark]]:
     """Take the given tail, or fit its curve to the `estimates`, which are NaN from `last` on."""
-    replaced, curve, payout = np.zeros(estimates.shape, dtype=bool), None, None
+    grid, replaced, payout = triangle.arrays.grid, np.zeros(estimates.shape, dtype=bool), None
+    curve: Curve | BorrowedCurve | None = None
     periods, remarks = selection.tail_years * grid.steps_a_year, list[Remark]()
-    if isinstance(selection.tail, str):
+    if isinstance(selection.tail, str | Pattern | ReserveEstimator):
         steps = np.arange(estimates.shape[1])
         start = _step_of("tail_attach_at", selection.tail_attach_at, grid, len(steps))
-        offered = _offered(estimates, np.minimum(last, start), grid, selection)
-        curve = Curve.fit(selection.tail, offered, grid.first_age / grid.dev_months)
+        if isinstance(selection.tail, str):
+            offered = _offered(estimates, np.minimum(last, start), grid, selection)
+            curve = Curve.fit(selection.tail, offered, grid.first_age / grid.dev_months)
+            remarks = _curve_notes(curve, offered, grid, selection)
+        else:
+            shares = _borrowed_shares(selection.tail, triangle)
+            curve, remarks = _borrow(shares, last, periods, grid), list(shares.remarks)
         factor, payments = _extend(curve, last, periods)
-        remarks = [
-            *_refusals(curve, factor, estimates, last, grid, selection),
-            *_curve_notes(curve, offered, grid, selection),
-        ]
+        refusals = _refusals(curve, factor, estimates, last, grid, selection)
+        # A pattern's own reason says more than ours, so it comes first.
+        remarks = [*refusals, *remarks] if isinstance(curve, Curve) else [*remarks, *refusals]
         for remark in remarks:
             if remark.level == "no reserve":
                 factor = np.where(remark.marks, np.nan, factor)
@@ -126,6 +136,26 @@ def find_tail(
     payout = payout or Payout.decaying(selection.tail_decay, grid)
     timing = payout.from_ages(last, len(grid.devs))
     return Tail(factor, estimates, replaced, curve, periods, *timing), remarks
+
+
+def _borrowed_shares(source: Pattern | ReserveEstimator, triangle: Triangle) -> Shares:
+    """Give each segment the shares of a pattern, or of a method that is fitted to the triangle."""
+    axes = triangle.arrays.axes
+    if isinstance(source, Pattern):
+        return shares_of(source).for_segments(axes.segments)
+    # A lone triangle would raise the method's reason. As a book of one, it hands the reason on.
+    book = with_arrays(triangle, axes=replace(axes, segments=triangle.segments))
+    return shares_of(source.fit(book).to_pattern())
+
+
+def _borrow(shares: Shares, last: Ints, periods: int, grid: Grid) -> BorrowedCurve:
+    """Read a pattern's factors. A tail of 100 years or more ends with all that is left."""
+    steps = np.arange(len(grid.devs) + periods + 1)
+    check_size(len(last), len(steps))
+    values = shares.at(grid.first_age + grid.dev_months * steps, grid.origin_months)
+    if periods >= _WHOLE_TAIL * grid.steps_a_year:
+        values = np.where(steps >= last[:, None] + periods, 1.0, values)
+    return BorrowedCurve(factors_of(values) - 1, np.zeros((len(last), len(grid.devs)), dtype=bool))
 
 
 def _on_picked_tail(picked: Floats, factor: Floats, selection: Selection) -> list[Remark]:
@@ -151,7 +181,7 @@ def _offered(estimates: Floats, start: Ints, grid: Grid, selection: Selection) -
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _extend(curve: Curve, last: Ints, periods: int) -> tuple[Floats, Floats]:
+def _extend(curve: Curve | BorrowedCurve, last: Ints, periods: int) -> tuple[Floats, Floats]:
     """Carry a value of 1 along the curve. Return its ultimate, and what each period adds."""
     check_size(len(last), periods)
     excess = curve.excess(last[:, None] + np.arange(periods))
@@ -161,13 +191,20 @@ def _extend(curve: Curve, last: Ints, periods: int) -> tuple[Floats, Floats]:
 
 
 def _refusals(
-    curve: Curve, factor: Floats, estimates: Floats, last: Ints, grid: Grid, selection: Selection
+    curve: Curve | BorrowedCurve,
+    factor: Floats,
+    estimates: Floats,
+    last: Ints,
+    grid: Grid,
+    selection: Selection,
 ) -> list[Remark]:
     """Give the reasons why a curve has no tail. A tail that is forced keeps them as notes."""
     needs = "two factors above 1 that fall with age"
     if curve.name == "bondy":
         is_plain = selection.tail_fit_from is None
         needs = "a factor above zero to repeat" if is_plain else "factors that near 1 with age"
+    if isinstance(curve, BorrowedCurve):
+        needs = "a pattern with a share above zero at the last age"
     unfitted = Remark(
         f"No {curve.name} tail can be fitted: it needs {needs}. Give the tail as a number.",
         ~(factor > 0),
@@ -175,6 +212,8 @@ def _refusals(
         kind=TAIL_REFUSED,
         setting="tail",
     )
+    if isinstance(selection.tail, Pattern):  # it is given, and so is believed as a number is
+        return [unfitted]
     remedy = "Check it, or give the tail as a number."
     if not selection.force_tail:
         remedy = (
@@ -199,7 +238,12 @@ def _refusals(
 
 
 def _runaway(
-    curve: Curve, factor: Floats, estimates: Floats, last: Ints, first_age: float, periods: int
+    curve: Curve | BorrowedCurve,
+    factor: Floats,
+    estimates: Floats,
+    last: Ints,
+    first_age: float,
+    periods: int,
 ) -> dict[str, Bools]:
     """Mark the curves that run away, by cause. No test depends on the unit of time."""
     size = np.log(np.where(factor > 0, factor, np.nan))

@@ -73,7 +73,7 @@ class _ExposureMethod(ReserveEstimator):
             ),
             *levels.remarks,
             *own_remarks,
-            *_exposure_remarks(triangle, exposure, needed),
+            *exposure_remarks(triangle, exposure, needed),
             *remarks,
             *pattern.remarks,
         ]
@@ -130,7 +130,8 @@ class _ExposureMethod(ReserveEstimator):
         return add_increments(triangle, increments), needed, [undefined]
 
 
-def _exposure_remarks(triangle: Triangle, exposure: Floats, needed: Bools) -> list[Remark]:
+def exposure_remarks(triangle: Triangle, exposure: Floats, needed: Bools) -> list[Remark]:
+    """Remark on the exposure of the origins that need one."""
     return [
         Remark(
             "The exposure of {} is missing. Give it, or zero if there was none.",

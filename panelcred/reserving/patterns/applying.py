@@ -49,7 +49,7 @@ def apply_pattern(pattern: Pattern, axes: Axes) -> Applied:
         Remark(
             "The pattern is interpolated to the triangle's ages, taking claims to occur evenly "
             "through an origin. No standard error allows for that.",
-            everywhere & (is_between.any() and not is_converted),
+            everywhere & (is_between.any() and not is_converted and own.growth is None),
             kind="pattern_interpolated",
         ),
         Remark(

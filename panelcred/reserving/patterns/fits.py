@@ -51,6 +51,6 @@ def doubts(projection: Projection) -> list[Remark]:
     return [
         remark
         for remark in projection.remarks
-        if remark.kind == "negative_pattern"
+        if remark.kind in ("negative_pattern", "curve_misfit")
         or (remark.kind == "percentage" and remark.setting in ("tail", "factors", "pattern"))
     ]

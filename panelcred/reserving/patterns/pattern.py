@@ -140,7 +140,9 @@ class Pattern(Reported):
             source = f"{own.source}, with a tail of {tail:g} after {age:g} months"
             values = _ending_at_one(own.at(ages)) / tail
             cut = replace(own, ages=ages, values=values, source=source, last_age=age)
-            shares = figures.with_decaying_tail(replace(cut, tail_rule=None), tail_decay)
+            shares = figures.with_decaying_tail(
+                replace(cut, tail_rule=None, growth=None), tail_decay
+            )
             return Pattern(_doubting(shares, percentage_notes("tail", tail, TAIL, is_factor=True)))
         if tail_decay is not None:
             raise PanelcredError("A benchmark times its own tail. Leave tail_decay out.")
@@ -157,6 +159,7 @@ class Pattern(Reported):
             tail_rule=other.tail_rule,
             remarks=own.remarks + other.remarks,
             fitted_on=own.fitted_on + other.fitted_on,
+            growth=None,
         )
         return Pattern(joined)
 
@@ -187,6 +190,7 @@ class Pattern(Reported):
             tail_rule="as the blended tails are" if own.tail_rule or other.tail_rule else None,
             remarks=tuple(remark for part, shares in parts if part for remark in shares.remarks),
             fitted_on=own.fitted_on + other.fitted_on,
+            growth=None,
         )
         return Pattern(blended)
 

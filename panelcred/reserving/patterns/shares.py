@@ -12,6 +12,7 @@ from panelcred.core.columns import match_labels
 from panelcred.core.errors import PanelcredError, show_some
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.remarks import Remark
+from panelcred.reserving.patterns.growth import Growth
 from panelcred.reserving.patterns.interpolation import shares_at
 from panelcred.triangle.grid import Grid
 
@@ -36,6 +37,8 @@ class Shares:
         On whole segments. They go wherever the pattern does.
     fitted_on : tuple of Grid
         The grids of the triangles behind it, by which a backtest sees hindsight.
+    growth : Growth, optional
+        The curve that the values lie on. It gives the shares between them, with no interpolation.
     """
 
     ages: Floats
@@ -47,10 +50,14 @@ class Shares:
     tail_rule: str | None = None
     remarks: tuple[Remark, ...] = ()
     fitted_on: tuple[Grid, ...] = ()
+    growth: Growth | None = None
 
     def at(self, ages: Floats | Ints, origin_months: int | None = None) -> Floats:
         """Interpolate, by segment and age, for origins of the pattern's own length or another."""
         length, wanted = origin_months or self.origin_months, np.asarray(ages, dtype=float)
+        if self.growth is not None:
+            exact = self.growth.shares(wanted, length)
+            return np.where((wanted >= self.end(length)) & ~np.isnan(exact), 1.0, exact)
         return shares_at(self.ages, self.values, self.origin_months, wanted, length)
 
     def end(self, origin_months: int) -> float:
@@ -70,7 +77,9 @@ class Shares:
         """Give each segment of a book the shares of the one it matches in our `by` columns."""
         rows = self.rows_for(segments)
         remarks = tuple(remark.take(rows) for remark in self.remarks)
-        return replace(self, values=self.values[rows], segments=segments, remarks=remarks)
+        growth = None if self.growth is None else self.growth.take(rows)
+        values = self.values[rows]
+        return replace(self, values=values, segments=segments, remarks=remarks, growth=growth)
 
     def rows_for(self, segments: pd.Index | None) -> Ints:
         """Find the row that serves each segment of a book, or a lone triangle."""

@@ -1,0 +1,1 @@
+"""Clark's growth-curve reserves: the likelihood, its errors, and the estimator."""
