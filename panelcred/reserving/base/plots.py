@@ -145,7 +145,7 @@ def _factors_and_curve(
     """Draw the steps from the `first` on."""
     last, size = len(steps.estimates), 5.5 if len(steps.estimates) <= _MOST_BARS else 2.5
     curve, estimates = scale(steps.curve[: len(ages)]), scale(steps.estimates)
-    others = "factor" if steps.name in ("given", "none") else "not used in the fit"
+    others = "factor" if steps.name in ("given", "borrowed", "none") else "not used in the fit"
     marks: list[tuple[str, Bools, dict[str, Any]]] = [
         ("used in the fit", steps.used, {"marker": "o", "color": BLUE}),
         (others, ~steps.used, {"marker": "o", "color": BLUE, "mfc": "white"}),

@@ -25,6 +25,7 @@ from panelcred.core.errors import (
 )
 from panelcred.reserving.base.method import ReserveEstimator
 from panelcred.reserving.base.payout import check_decay
+from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.chain_ladder.curves import CURVES
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
 from panelcred.triangle.axes import Axes
@@ -145,6 +146,12 @@ class Selection(ReserveEstimator):
                     f"{spelling.setting('tail_fit_from')}.",
                     setting="tail_fit_from",
                 )
+        elif isinstance(self.tail, ReserveResult):
+            raise PanelcredError(
+                f"{spelling.setting('tail')} cannot be a fit. Give its pattern, as in "
+                "fit.to_pattern(), or the method before it is fitted.",
+                setting="tail",
+            )
         elif self.tail is not None:
             check_number("tail", self.tail, above=0)
         check_choice("force_tail", self.force_tail, [True, False])

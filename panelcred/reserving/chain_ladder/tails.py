@@ -203,10 +203,11 @@ def _refusals(
     if curve.name == "bondy":
         is_plain = selection.tail_fit_from is None
         needs = "a factor above zero to repeat" if is_plain else "factors that near 1 with age"
+    cause = f"No {curve.name} tail can be fitted: it needs {needs}."
     if isinstance(curve, BorrowedCurve):
-        needs = "a pattern with a share above zero at the last age"
+        cause = "The tail's pattern is undefined, or zero, at the last age."
     unfitted = Remark(
-        f"No {curve.name} tail can be fitted: it needs {needs}. Give the tail as a number.",
+        f"{cause} Give the tail as a number.",
         ~(factor > 0),
         level="no reserve",
         kind=TAIL_REFUSED,

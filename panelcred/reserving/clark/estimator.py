@@ -10,11 +10,11 @@ from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.core.formatting import format_number
 from panelcred.reserving.base.method import ReserveEstimator
-from panelcred.reserving.base.projection import add_increments, project
+from panelcred.reserving.base.projection import add_increments, project, with_tail_column
 from panelcred.reserving.clark.likelihood import Cells
 from panelcred.reserving.clark.model import Model
 from panelcred.reserving.clark.remarks import curve_remarks
-from panelcred.reserving.clark.result import ClarkResult, errors_of
+from panelcred.reserving.clark.result import ClarkResult, errors_of, unknown_cells
 from panelcred.reserving.exposure.estimator import exposure_remarks
 from panelcred.reserving.patterns.growth import CURVE_NAMES
 from panelcred.triangle.triangle import Triangle
@@ -79,12 +79,14 @@ class Clark(ReserveEstimator):
         remarks = curve_remarks(model, cells)
         if exposure is not None:
             remarks = [*exposure_remarks(data, exposure, arrays.latest_at >= 0), *remarks]
+        unknown, known = unknown_cells(arrays), with_tail_column(cells.amounts)
+        increments = np.where(unknown, model.increments(data.shape[2]), known)
         projection = project(
             data,
             f"Clark {_FORMS[self.form]}, {CURVE_NAMES[self.curve]}",
             self._facts(model, is_book=arrays.axes.segments is not None),
-            add_increments(data, model.increments(data.shape[2])),
-            errors_of(model, arrays.future_and_tail, np.ones(1)),
+            add_increments(data, increments),
+            errors_of(model, unknown, np.ones(1)),
             remarks,
             model.payout,
         )

@@ -25,7 +25,8 @@ UNIT_AGE = 12.0
 _START_SHAPES = (0.6, 1.2, 2.5)
 _START_SCALES = (0.03, 0.1, 0.3, 1.0)  # times the last age
 _MOST_STEPS = 100
-_SETTLED = 1e-7  # the size of a Newton step at a peak
+_SETTLED = 1e-8  # the size of a Newton step at a peak
+_RIDGE = 1e-7  # a bend that is this share of the other is a ridge, and not a peak
 _SHAPES = (0.02, 50.0)  # a search that leaves these, or the next, is running away
 _LARGEST_Z = 20.0  # at the last age, this far below zero
 _PAIRS = np.array([[0, 1], [1, 2]])  # where a Hessian's entries are among its three
@@ -70,6 +71,11 @@ class Cells:
     def totals(self) -> Floats:
         """The sum of each origin's amounts."""
         return without_residue(self.amounts.sum(axis=2), abs(self.amounts).sum(axis=2))
+
+    @property
+    def has_enough_ages(self) -> Bools:
+        """Which segments have amounts at the three ages that a level and a curve need."""
+        return np.asarray(self.known.any(axis=1).sum(axis=1) >= 3)
 
     def usable(self) -> Cells:
         """Leave out the origins whose means could not be positive."""
@@ -162,7 +168,7 @@ def find_peak(name: str, cells: Cells) -> tuple[Floats, Floats]:
     totals = cells.totals.sum(axis=1)
     cells = replace(cells, amounts=divide(cells.amounts, totals[:, None, None], 0.0))
     params, inverse = _start(name, cells), np.full((len(totals), 2, 2), np.nan)
-    active, reach = np.flatnonzero(totals > 0), np.ones(len(totals))
+    active, reach = np.flatnonzero((totals > 0) & cells.has_enough_ages), np.ones(len(totals))
     last = np.log(exposed(cells.grid.ages, cells.grid.origin_months)[1][-1] / UNIT_AGE)
     for _ in range(_MOST_STEPS):
         if not len(active):
@@ -180,7 +186,7 @@ def find_peak(name: str, cells: Cells) -> tuple[Floats, Floats]:
         reach[active] = np.where(
             is_better, np.minimum(2 * reach[active], 2), np.minimum(reach[active], size) / 4
         )
-        is_peak = (size < _SETTLED) & (bends[:, 0] > 1e-10 * abs(bends[:, 1]) + 1e-14)
+        is_peak = (size < _SETTLED) & (bends[:, 0] > _RIDGE * abs(bends[:, 1]) + 1e-14)
         inverse[active[is_peak]] = uphill[is_peak]
         level, shape = params[active].T
         is_sane = (shape > _SHAPES[0]) & (shape < _SHAPES[1]) & (level + shape * last > -_LARGEST_Z)

@@ -10,6 +10,7 @@ from panelcred.reserving.clark.likelihood import Cells
 from panelcred.reserving.clark.model import Model
 
 _LARGEST_TAIL = 2.0
+_LARGEST_MULTIPLE = 100  # times the sizes of all the amounts to date
 _MISFIT = 1.5  # the ratio of fitted to observed late amounts, either way, that earns a note
 _MATTERS = 0.01  # of the amounts to date
 _FEW_CELLS = 15  # with fewer degrees of freedom, one cell often has half of Pearson's statistic
@@ -24,7 +25,7 @@ def curve_remarks(model: Model, cells: Cells) -> list[Remark]:
         "No curve can be fitted, since the amounts of the origins that it could use do not sum to "
         "more than zero. Check the data.": used.totals.sum(axis=1) <= 0,
         "A curve needs amounts at three ages or more. Use a finer grain, or borrow a pattern from "
-        "other triangles.": used.known.any(axis=1).sum(axis=1) < 3,
+        "other triangles.": ~used.has_enough_ages,
         "The curve's likelihood has no peak: the amounts fall at some ages, and the curve can only "
         f"rise. {others}": (used.amounts.sum(axis=1) < 0).any(axis=1),
         "The curve's likelihood has no peak: the amounts do not slow down with age, or they come "
@@ -109,16 +110,26 @@ def _on_late_ages(model: Model, used: Cells) -> Remark:
 
 def _on_levels(model: Model, cells: Cells) -> list[Remark]:
     is_developed = cells.known.any(axis=2) & ~model.is_still[:, None]
+    whole = abs(model.increments(cells.known.shape[2])).sum(axis=(1, 2))
     return [
         Remark(
-            "The amounts of {} sum to zero, so the curve gives it no reserve. "
+            f"The curve gives over {_LARGEST_MULTIPLE} times the amounts to date, since it expects "
+            "next to nothing at an age where an origin has losses. Use "
+            f"{spelling.argument('form', 'cape_cod')}.",
+            whole > _LARGEST_MULTIPLE * abs(cells.amounts).sum(axis=(1, 2)),
+            level="no reserve",
+            kind=TAIL_REFUSED,
+            setting="form",
+        ),
+        Remark(
+            "The amounts of {} sum to zero, so the curve gives no reserve there. "
             f"{spelling.argument('form', 'cape_cod')} would.",
             is_developed & (cells.totals == 0),
             "origin",
         ),
         Remark(
-            "The amounts of {} sum to less than zero. It is developed by the curve, but is left "
-            "out of the curve's fit.",
+            "The amounts of {} sum to less than zero. They are developed by the curve, but are "
+            "left out of its fit.",
             is_developed & (cells.totals < 0),
             "origin",
         ),

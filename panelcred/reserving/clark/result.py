@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.reserving.base.cash_flows import count_periods, sum_by_period
@@ -17,6 +18,12 @@ from panelcred.reserving.clark.model import Model
 from panelcred.reserving.patterns.fits import fitted_shares
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.patterns.shares import Shares
+from panelcred.triangle.arrays import TriangleArrays
+
+
+def unknown_cells(arrays: TriangleArrays) -> Bools:
+    """Mark what is to be predicted, and the tail. An increment after a missing one is known."""
+    return np.asarray(arrays.future_and_tail & np.isnan(with_tail_column(arrays.values)))
 
 
 def errors_of(
@@ -92,21 +99,24 @@ class ClarkResult(ReserveResult):
         return ADDS if self._is_cape_cod else MULTIPLIES
 
     def _window_errors(self, shares: Floats) -> Column:
-        future = self.triangle.arrays.future_and_tail
+        future = unknown_cells(self.triangle.arrays)
         return errors_of(self._model, future, shares, are_shares=True)["se"]
 
     def _weighted_errors(self, weights: Floats) -> Floats:
-        return errors_of(self._model, self.triangle.arrays.future_and_tail, weights)["se"].total
+        return errors_of(self._model, unknown_cells(self.triangle.arrays), weights)["se"].total
+
+    def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
+        return np.asarray(self._weighted_errors(1.0 * window)[:, None] * special.ndtri(levels))
 
     def _period_errors(self) -> Floats:
-        model, grid, arrays = self._model, self._axes.grid, self.triangle.arrays
+        model, grid, unknown = self._model, self._axes.grid, unknown_cells(self.triangle.arrays)
         ahead, n_periods = grid.periods_ahead[:, :-1], count_periods(grid, self._projection.payout)
         if model.payout is not None:
             ahead = np.hstack([ahead, model.payout.periods(grid)])
+        columns = np.minimum(np.arange(ahead.shape[1]), len(grid.ages))
 
         def summed(origin: int) -> Floats:
-            latest_at = arrays.latest_at[:, origin, None]
-            steps = model.steps * ((np.arange(ahead.shape[1]) > latest_at) & (latest_at >= 0))
+            steps = model.steps * unknown[:, origin, columns]
             sums = sum_by_period(steps[..., None, :], ahead[origin, None])
             return np.pad(sums, [(0, 0), (0, 0), (0, n_periods - sums.shape[2])])
 
