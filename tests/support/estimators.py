@@ -67,7 +67,7 @@ _RESERVING = [
     pc.BornhuetterFerguson(0.8),
     pc.CapeCod(),
     pc.ChainLadder(),
-    pc.Clark(),
+    pc.Clark("weibull"),
     pc.CredibleChainLadder(),
     pc.CredibleReserve(),
     pc.DeVylder(),

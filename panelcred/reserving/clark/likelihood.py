@@ -84,9 +84,8 @@ class Cells:
 
     def take(self, rows: Ints) -> Cells:
         """Keep some segments."""
-        parts = (part[rows] for part in (self.amounts, self.since, self.known, self.volume))
-        amounts, since, known, volume = parts
-        return replace(self, amounts=amounts, since=since, known=known, volume=volume)
+        parts = self.amounts[rows], self.since[rows], self.known[rows], self.volume[rows]
+        return Cells(*parts, self.share_level, self.grid)
 
     def by_level(self, by_origin: Floats) -> Floats:
         """Sum the last axis over the origins that share a level."""

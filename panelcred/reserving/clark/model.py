@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from panelcred.core import limits, spelling
 from panelcred.core.arrays import Bools, Floats, divide, times
-from panelcred.reserving.base.payout import Payout, check_size
+from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.projection import Column
 from panelcred.reserving.clark.likelihood import UNIT_AGE, Cells, as_growth, find_peak, trace
 from panelcred.reserving.patterns.growth import Growth
 from panelcred.triangle.grid import Grid
 
 _TAIL_YEARS = 100  # the last of these takes all that is left
+_MOST_STEPS = 10_000_000  # segments times periods, those of the tail included
 _INSTANT = (100.0, 1.0)  # the parameters of a curve that is 1 from the start
 
 
@@ -64,7 +66,7 @@ class Model:
         levels = divide(counted.by_level(counted.totals), weights[0], 0.0)
         means = (levels * cells.volume)[..., None] * added[0]
         pearson = np.where(used.known, divide(used.amounts - means, np.sqrt(means), 0.0), np.nan)
-        n_levels = (used.by_level(1.0 * used.known.any(axis=2)) > 0).sum(axis=1)
+        n_levels = (used.by_level(used.known.sum(axis=2, dtype=float)) > 0).sum(axis=1)
         df = used.known.sum(axis=(1, 2)) - n_levels - 2.0
         dispersion = divide(np.where(used.known, pearson**2, 0.0).sum(axis=(1, 2)), df.clip(0))
         is_instant = _is_instant(cells)
@@ -169,7 +171,13 @@ def _carry(name: str, params: Floats, grid: Grid, last_age: float) -> tuple[Floa
     """Give `Model.steps`, and the payout of those after the triangle's last age."""
     n_devs = len(grid.ages)
     later = int(np.ceil(min(last_age - grid.ages[-1], 12 * _TAIL_YEARS) / grid.dev_months))
-    check_size(7 * len(params), n_devs + later)
+    limits.refuse_over(
+        _MOST_STEPS,
+        size := len(params) * (n_devs + later),
+        f"The {size:,} values of {len(params):,} curves over {n_devs + later:,} periods",
+        f"End them sooner with {spelling.keyword('truncate_at')}, or fit fewer segments at a time.",
+        setting="truncate_at",
+    )
     ages = grid.first_age + grid.dev_months * np.arange(n_devs + later, dtype=float)
     ages[-1] = last_age
     path = trace(name, params, ages, grid.origin_months)

@@ -66,7 +66,7 @@ class ClarkResult(ReserveResult):
         The Cape Cod form adds the ``loss_ratio``, which is for the whole curve, before any
         truncation. Standard errors are in ``omega_se`` and the like.
         """
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name, (estimate, se) in self._estimates().items():
             columns |= {name: estimate, f"{name}_se": se}
         columns["dispersion"] = self._model.dispersion

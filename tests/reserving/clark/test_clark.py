@@ -162,7 +162,7 @@ AWKWARD = {
     "empty": [[0] * n for n in range(5, 0, -1)],
     "instant": [[9] + [0] * n for n in range(4, -1, -1)],
     "rising": [[1, 2, 4, 8, 16][:n] for n in range(5, 0, -1)],
-    "slow": [[20, 19, 17, 16, 14][:n] for n in range(5, 0, -1)],
+    "slow": [[48, 83, 69, 59, 51][:n] for n in range(5, 0, -1)],
     "falling": [[90, -5, -4, -3, -2][:n] for n in range(5, 0, -1)],
     "recovery": [[50, 30, 12, -1, 2], *GOOD[1:3], [4, -9], [0]],
     "sudden": [[0, 0, 100, 900, 100], [0, 1, 100, 900], [0, 0, 100], [0, 1], [5]],
