@@ -156,7 +156,7 @@ class MixedReserveResult(ReserveResult):
         return replace(self._errors, routes=smaller).column()
 
     def _response(self) -> Response:
-        return response(self._routes, self._axes.grid)
+        return response(self._routes, self._axes.grid, self._developed())
 
     def _developed(self) -> Floats:
         """Give each origin its own pattern of payments, and the tail its share of the ultimate."""

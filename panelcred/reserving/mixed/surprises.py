@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Floats, divide, times
 from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.mixed.record import Routes
 from panelcred.triangle.grid import Grid
@@ -24,10 +24,10 @@ def residual_variances(routes: Routes) -> Floats:
     return np.where(leverage < _MOST_LEVERAGE, noise * routes.paid * (1 - leverage), np.nan)
 
 
-def response(routes: Routes, grid: Grid) -> Response:
+def response(routes: Routes, grid: Grid, developed: Floats) -> Response:
     """Regress each origin's later payments on its next year's, under the model of payments.
 
-    The slope is kept as a multiple of the chain ladder's, so that it serves other spans too. That
+    The slope is kept as a multiple of the chain ladder's, so that it serves every age. That
     can pass 1 for an old origin, where a payment says more of the next than of the whole.
     """
     ahead = np.where(routes.future, routes.paid, 0.0)
@@ -40,4 +40,5 @@ def response(routes: Routes, grid: Grid) -> Response:
         slopes[:, origin] = divide(both - first - later, 2 * first, 0.0)
     left = sums[1].sum(axis=2)
     multiple = divide(slopes * (routes.paid.sum(axis=2) - left), left, 0.0)
-    return Response(_RULE, multiple)
+    by_ladder = divide(1 - developed, developed)
+    return Response(_RULE, slopes=1 + times(multiple[..., None], by_ladder))

@@ -136,6 +136,16 @@ def test_experience_is_what_a_refit_makes_of_a_surprise():
     assert response["experience"] == pytest.approx(response["closing"], rel=0.5)
 
 
+def test_no_inflation_leaves_a_roll_forward_as_it_is():
+    method, books = (
+        pc.MixedReserve(),
+        [one["paid"].select(["s00", "s01"]) for one in (EARLIER, LATER)],
+    )
+    wrapped = pc.InflationAdjusted(method, past_inflation=0.0, future_inflation=0.0)
+    plain, real = (pc.roll_forward(*map(one.fit, books)).totals for one in (method, wrapped))
+    assert_allclose(real, plain, rtol=1e-6)
+
+
 def test_a_review_takes_its_ultimates_errors_and_outlook(earlier):
     methods = {"mixed": pc.MixedReserve(), "incurred": ("incurred", pc.ChainLadder())}
     review = pc.Review(methods, weights={"mixed": 1}, errors=pc.MixedReserve()).fit(EARLIER)
