@@ -64,7 +64,7 @@ def against_pool(explanation: Explanation, at: int | None) -> Figure:
     level = f"Level: {columns['level'].total[at]:.2f} times the pool's" if has_level else ""
     pace = f"Speed: {abs(faster):.1f} months {'faster' if faster > 0 else 'slower'}"
     label_axes(origins, level, grid.origins.name, names[0].replace("_", " "))
-    label_axes(pattern, pace, "age in months", "share of what is paid by the last age")
+    label_axes(pattern, pace, "age in months", "share paid, to the last age")
     title_figure(figure, drawing.of_segment("Against the pool", axes, at))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
