@@ -124,7 +124,8 @@ def test_real_segments_come_back_and_stay_bounded_between_their_ages():
 def test_every_method_gives_a_pattern_that_another_can_use(name):
     pattern = CASES[name].estimator.fit(CASES[name].data).to_pattern()
     ladder = pc.ChainLadder().fit(BOOK).pattern
-    assert_allclose(pattern.at([18, 30]), ladder.at([18, 30]), atol=0.06)
+    without_tail = pattern.at([18, 30]).div(pattern.at(60), axis=0)
+    assert_allclose(without_tail, ladder.at([18, 30]), atol=0.06)
     assert pc.CapeCod(pattern=pattern).fit(BOOK).reasons.empty
 
 
