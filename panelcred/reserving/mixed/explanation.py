@@ -113,7 +113,7 @@ class Explanation:
             reserves = ChainLadder().fit(triangle).to_frame()["reserve"].to_numpy()
         except PanelcredError:  # a lone triangle raises where a book's segment gets NaN
             return np.full(triangle.shape[:2], np.nan)
-        return reserves.reshape(triangle.shape[:2])
+        return np.reshape(reserves, triangle.shape[:2])
 
     def _mean_lag(self, cells: Floats) -> Column:
         """Average the months from a claim to its payment, up to the last age."""

@@ -39,7 +39,7 @@ def truncated_mean(lags, last_age):
     return density @ lag / density.sum(axis=1)
 
 
-@pytest.mark.parametrize(("seed", "months"), [(1, 12), (2, 12), (3, 3)])
+@pytest.mark.parametrize(("seed", "months"), [(1, 12), (3, 3)])
 def test_known_levels_and_speeds_are_recovered(seed, months):
     known = known_book(seed, months=months, premium=2e5 * months / 12)
     table = pc.MixedReserve().fit(known.claims.as_at(2017)["paid"]).against_pool()

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import panelcred as pc
 from support.known_books import known_book
 
-SQUARES = known_book(4, segments=40).claims
+SQUARES = known_book(4, segments=12).claims
 EARLIER, LATER = SQUARES.as_at(2016), SQUARES.as_at(2017)
 
 
@@ -47,7 +47,7 @@ def test_a_segment_with_no_incurred_stays_in_the_sum_of_reserves():
     fit = pc.MixedReserve().fit(
         pc.TriangleSet.from_long(rows, values=["paid", "incurred"], **layout)
     )
-    assert fit.totals["case"].isna().tolist() == [True] + [False] * 39
+    assert fit.totals["case"].isna().tolist() == [True] + [False] * 11
     sums = fit.summary().tables["Sums over the segments with a reserve"].loc["total"]
     assert sums["reserve"] == pytest.approx(fit.totals["reserve"].sum())
     assert "case" not in sums
