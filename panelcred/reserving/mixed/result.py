@@ -22,7 +22,7 @@ from panelcred.reserving.mixed import plots, report
 from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.record import Routes
-from panelcred.reserving.mixed.surprises import residual_variances, response
+from panelcred.reserving.mixed.surprises import response, standardised
 from panelcred.reserving.mixed.tails import Tails
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle import Triangle
@@ -172,4 +172,4 @@ class MixedReserveResult(ReserveResult):
 
     def _residuals(self) -> Floats:
         errors = self.triangle.arrays.increments - self._fitted_increments()
-        return divide(errors, np.sqrt(residual_variances(self._routes)))
+        return standardised(errors, self._routes, self._axes.grid)

@@ -14,14 +14,20 @@ _RULE = (
 )
 
 
-def residual_variances(routes: Routes) -> Floats:
-    """Give the variance of each known cell about its fitted value, which leans towards it."""
+def standardised(errors: Floats, routes: Routes, grid: Grid) -> Floats:
+    """Divide each known cell's error by its deviation about a fit that leans towards it."""
     fit, points = routes.fit, routes.points
     segments, size = fit.field.shape
     of_logs = fit.estimation_variance(np.broadcast_to(np.eye(size), (segments, size, size)))
     noise = fit.dispersion[:, None, None] * fit.prior.noise[points]
     leverage = divide(routes.paid * (of_logs * fit.weights)[:, points], noise, 1.0)
-    return np.where(leverage < _MOST_LEVERAGE, noise * routes.paid * (1 - leverage), np.nan)
+    variances = np.where(leverage < _MOST_LEVERAGE, noise * routes.paid * (1 - leverage), np.nan)
+    residuals = divide(errors, np.sqrt(variances))
+    if grid.steps_a_year == 1:
+        return residuals
+    # The model's dispersion is that of yearly sums, about which shorter periods scatter further.
+    squares = divide(np.nansum(residuals**2, axis=(1, 2)), np.isfinite(residuals).sum(axis=(1, 2)))
+    return divide(residuals, np.sqrt(squares)[:, None, None])
 
 
 def response(routes: Routes, grid: Grid, developed: Floats) -> Response:

@@ -90,6 +90,12 @@ def test_residuals_are_standard_where_the_model_holds(fit):
     assert check["fitted"].sum() == pytest.approx(check["observed"].sum(), rel=0.01)
 
 
+def test_quarterly_residuals_are_on_the_scale_of_their_own_cells():
+    paid = known_book(3, segments=6, years=4, months=3).claims.as_at(2013)["paid"]
+    residuals = pc.MixedReserve().fit(paid).residuals()["standardised"]
+    assert 0.9 < (residuals.abs() < 2).mean() < 0.99
+
+
 def test_the_pattern_has_the_tail_and_serves_another_method(fit, tailed):
     assert_allclose(tailed.pattern.at([96]), 1 / 1.1)
     assert_allclose(fit.pattern.at([96]), 1)
