@@ -45,7 +45,7 @@ class Forecast(NamedTuple):
     @classmethod
     def of(cls, routes: Routes, weight: float, shares: Floats | Bools) -> Forecast:
         """Sum share × payment by segment. Any axes before the segments' are further sums."""
-        shares = shares[..., : routes.future.shape[2]] * 1.0 * routes.future
+        shares = np.asarray(shares[..., : routes.future.shape[2]] * routes.future, dtype=float)
         means = np.where(routes.future, routes.blend(weight), 0.0)
         mean, gap = (
             times(shares, cells).sum(axis=(-2, -1))
@@ -105,7 +105,7 @@ class Errors:
             ),
             Remark(
                 "The errors allow for no uncertainty in the tail.",
-                (abs(tails) > 0).any(axis=1),
+                np.asarray((abs(tails) > 0).any(axis=1)),
                 kind="tail_without_error",
             ),
         ]
@@ -176,9 +176,10 @@ def _most_likely(cases: Floats, n_pools: int) -> Floats:
     start, spreads = np.r_[_MEANS, np.zeros(n_pools)], np.r_[_SPREADS, [_POOL_SPREAD] * n_pools]
     bounds = [*zip(_LOWEST, _HIGHEST, strict=True), *[(-3, 3)] * n_pools]
     options = {"ftol": 1e-14, "gtol": 1e-7}
-    return optimize.minimize(
+    best = optimize.minimize(
         loss, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options
-    ).x
+    )
+    return np.asarray(best.x)
 
 
 def _law(params: Floats, pool_scale: Floats, forecast: Forecast) -> ErrorLaw:
