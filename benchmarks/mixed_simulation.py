@@ -85,6 +85,19 @@ def incurred(options: Options) -> Iterator[Check]:
         yield _intervals(name, cases)
 
 
+def next_year(options: Options) -> Iterator[Check]:
+    for kind in ("paid", "case", "good"):
+        books = [simulated_claims(seed, segments=120, incurred=kind)[0] for seed in range(5)]
+        tests = [
+            pc.backtest(
+                pc.MixedReserve(), book.as_at(FIRST_YEAR + 9), as_at=FIRST_YEAR + 8, progress=False
+            )
+            for book in books
+        ]
+        holds = np.mean([test.scores["coverage"] for test in tests])
+        yield Check(f"Next year, incurred {kind!r}: 90% intervals hold", holds, "at least", 0.85)
+
+
 def small(options: Options) -> Iterator[Check]:
     yield _intervals("5 segments", _cases(60, segments=5))
     yield _intervals("5 segments, paid only", _cases(60, segments=5, paid_only=True))
@@ -103,5 +116,5 @@ def quarterly(options: Options) -> Iterator[Check]:
 
 
 if __name__ == "__main__":
-    CASES = {"incurred": incurred, "small": small, "benchmark": benchmark, "quarterly": quarterly}
+    CASES = {case.__name__: case for case in (incurred, next_year, small, benchmark, quarterly)}
     raise SystemExit(harness.main(CASES, description=__doc__))

@@ -28,8 +28,9 @@ POOLED = {
 METHODS = POOLED | {
     "Munich chain ladder": pc.MunichChainLadder(),
     "Case outstanding": pc.CaseOutstanding(),
-    "Clark, LDF": pc.Clark(truncate_at=120),
-    "Clark, Cape Cod": pc.Clark(form="cape_cod", truncate_at=120),
+    "Clark, loglogistic LDF": pc.Clark(truncate_at=120),
+    "Clark, Weibull LDF": pc.Clark("weibull", truncate_at=120),
+    "Clark, Weibull Cape Cod": pc.Clark("weibull", form="cape_cod", truncate_at=120),
     "Additive": pc.Additive(),
 }
 

@@ -45,15 +45,15 @@ class Forecast(NamedTuple):
     @classmethod
     def of(cls, routes: Routes, weight: float, shares: Floats | Bools) -> Forecast:
         """Sum share × payment by segment. Any axes before the segments' are further sums."""
-        shares = np.asarray(shares[..., : routes.future.shape[2]] * routes.future, dtype=float)
+        counted: Floats = np.where(routes.future, shares[..., : routes.future.shape[2]], 0.0)
         means = np.where(routes.future, routes.blend(weight), 0.0)
         mean, gap = (
-            times(shares, cells).sum(axis=(-2, -1))
+            times(counted, cells).sum(axis=(-2, -1))
             for cells in (means, routes.blend(1.0) - routes.blend(0.0))
         )
         # The variance is the paid route's. The replays correct this first guess at incurred's help.
         saved = weight / 2 * routes.informed.any(axis=1)
-        variance = (1 - saved) * routes.variance(np.nan_to_num(means), shares)
+        variance = (1 - saved) * routes.variance(np.nan_to_num(means), counted)
         return cls(mean, np.where(np.isnan(mean), np.nan, variance), weight * (1 - weight) * gap**2)
 
 
@@ -96,7 +96,16 @@ class Errors:
 
     def remarks(self, tails: Floats) -> list[Remark]:
         """Say what the errors lack. `tails` are the amounts after the last age, by origin."""
+        future = self.routes.future
+        reserve = np.where(future, self.routes.blend(self.weight), 0.0).sum(axis=(1, 2))
+        lower = reserve + self.law(future).quantiles(np.array([0.05]))[:, 0]
         return [
+            Remark(
+                "Its error is so large that the 5% quantile of its payments is below zero. The "
+                "fitted distribution has no floor, so read the low quantiles as about nil.",
+                lower < 0,
+                kind="negative_quantile",
+            ),
             Remark(
                 "Earlier valuations give few outcomes to learn from, so the width and skew of the "
                 "errors lean on defaults taken from US insurers.",

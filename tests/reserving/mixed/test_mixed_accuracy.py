@@ -110,3 +110,10 @@ def test_calibration_finds_each_pools_scale_and_keeps_sparse_segments_apart():
     scales = np.exp(found.params[:, :1] + found.params[:, -2:])
     np.testing.assert_allclose(scales, [[1, 2], [3, 6]], rtol=0.12)
     np.testing.assert_allclose(np.exp(found.params[:, 3]), 0.5, atol=0.1)
+
+
+def test_a_low_quantile_below_zero_is_noted():
+    claims, _ = simulated_claims(4, segments=8, years=4, claims=(1, 3))
+    fit = pc.MixedReserve().fit(claims["paid"].as_at(FIRST_YEAR + 3))
+    assert (fit.quantile([0.05]) < 0).to_numpy().any()
+    assert "read the low quantiles as about nil" in " ".join(str(fit.summary()).split())
