@@ -25,6 +25,7 @@ PYTHON_ONLY = [
     "reserving/classical/average_cost.py",
     "reserving/cluster",
     "reserving/exposure/on_level.py",
+    "reserving/paid_incurred",
     "reserving/patterns/earned.py",
     "reserving/patterns/figures.py",
     "reserving/patterns/pattern.py",
