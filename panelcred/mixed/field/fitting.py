@@ -43,17 +43,15 @@ def fit_field(
     One is left out if it is NaN, or if its volume is not positive.
     """
     used = np.isfinite(amounts) & (volumes > 0)
-    pool_rate = divide(
-        *(sum_by_pool(np.where(used, part, 0.0).sum(axis=1), pools) for part in (amounts, volumes)),
-        0,
-    )
+    top, bottom = (np.where(used, part, 0.0).sum(axis=1) for part in (amounts, volumes))
+    pool_rate = divide(sum_by_pool(top, pools), sum_by_pool(bottom, pools), 0.0)
     used &= pool_rate[pools, None] > 0
     seen = np.flatnonzero(used.any(axis=0))
     y = np.where(used, amounts, 0.0)[:, seen]
     v = np.where(used, volumes * pool_rate[pools, None], 0.0)[:, seen]
     used, design, noise = used[:, seen], prior.design[seen], prior.noise[seen]
 
-    has_amounts = y.any(axis=1)
+    has_amounts = np.asarray(y.any(axis=1))
     size = _log_size(y.sum(axis=1), pools)
     multiples = np.exp(SIZE_POWER * size)
     least = _LEAST_DISPERSION * divide(y.sum(axis=1), used.sum(axis=1), 0.0)
@@ -72,7 +70,8 @@ def fit_field(
         freedom = divide(solved.diagonal, precision, 0.0)
         weights = (degrees + 1) / (degrees + plain * residuals**2 + (1 - freedom) / weights)
         own_degrees = freedom.sum(axis=1) * has_amounts
-        squares = dispersion * (precision * residuals**2).sum(axis=1)
+        # With the old weights here, an outlier's weight and the dispersion would swing for ever.
+        squares = dispersion * (plain * weights * residuals**2).sum(axis=1)
         own = np.maximum(divide(squares, own_degrees, 0.0), least)
         typical = _typical(own, has_amounts, size, pools)
         dispersion = (own * own_degrees + _POOL_DEGREES * typical) / (own_degrees + _POOL_DEGREES)
@@ -142,12 +141,10 @@ def _typical(dispersion: Floats, counted: Bools, size: Floats, pools: Ints) -> F
 
 
 def _pool_mean(values: Floats, counted: Bools, pools: Ints) -> Floats:
-    return divide(sum_by_pool(values * counted, pools), sum_by_pool(1.0 * counted, pools), 0.0)[
-        pools
-    ]
+    return divide(sum_by_pool(values * counted, pools), sum_by_pool(counted, pools), 0.0)[pools]
 
 
-def sum_by_pool(values: Floats, pools: Ints) -> Floats:
+def sum_by_pool(values: Floats | Bools, pools: Ints) -> Floats:
     """Add up the groups of each pool, along the first axis."""
     totals = np.zeros((pools.max() + 1, *values.shape[1:]))
     np.add.at(totals, pools, values)

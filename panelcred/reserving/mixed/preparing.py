@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, without_residue
 from panelcred.mixed.field.fitting import sum_by_pool
 from panelcred.reserving.base.projection import with_tail_column
+from panelcred.reserving.base.sense.evidence import median
 from panelcred.triangle.arrays import TriangleArrays
 
+OTHER_UNIT = 30  # times the pool's loss ratio
 _NEIGHBOUR = 0.5  # what an origin a year away counts for in a stand-in for premium
 
 
@@ -29,7 +32,7 @@ class Book:
 
     def pool_totals(self, values: Floats | Bools) -> Floats:
         """Give each segment its pool's total."""
-        return sum_by_pool(1.0 * values, self.pools)[self.pools]
+        return sum_by_pool(values, self.pools)[self.pools]
 
 
 def net_paid(paid: TriangleArrays) -> Floats:
@@ -48,25 +51,44 @@ def read_outstanding(book: Book) -> Floats | None:
         return None
     incurred = book.incurred.cumulative
     outstanding = np.maximum(without_residue(incurred - book.paid.cumulative, abs(incurred)), 0.0)
-    has_some = (outstanding > 0).any(axis=(1, 2))
+    has_some = np.asarray((outstanding > 0).any(axis=(1, 2)))
     outstanding[~has_some | (book.pool_totals(has_some) < 2)] = np.nan
     return outstanding
 
 
-def read_premium(book: Book, netted: Floats) -> tuple[Floats, Bools, Bools]:
-    """Give each origin's volume, and mark the premiums that were repaired and the stand-ins."""
-    given = book.paid.exposure
-    premium = np.zeros(netted.shape[:2]) if given is None else np.where(given > 0, given, 0.0)
-    premium, repaired = repair_premium(premium, netted)
+def read_premium(
+    book: Book, netted: Floats, outstanding: Floats | None
+) -> tuple[Floats, Bools, Bools]:
+    """Give each origin's volume, and mark the premiums that were repaired and the stand-ins.
+
+    An origin with no positive premium gets a stand-in if it has losses. It also does if its premium
+    is only missing and the year before has losses, since it may just be too young to have paid.
+    """
+    paid = book.paid
+    given = np.full(paid.shape[:2], np.nan) if paid.exposure is None else paid.exposure
+    premium, repaired = repair_premium(np.where(given > 0, given, 0.0), netted)
     latest = np.nan_to_num(np.fmax.reduce(netted, axis=2))
-    stands_in = (premium == 0) & (latest > 0)
+    developed = _developed(book, netted)
+    premium[_is_other_unit(book, latest, premium * developed)] = 0.0
+    held = np.zeros(latest.shape)
+    if outstanding is not None:
+        held = np.nan_to_num(np.take_along_axis(outstanding, paid.latest_at[..., None], 2)[..., 0])
+    months_later = paid.grid.starts - paid.grid.starts[:, None]
+    follows_losses = latest @ ((months_later > 0) & (months_later <= 12)) > 0
+    is_written = (latest > 0) | (held > 0) | (np.isnan(given) & follows_losses)
+    stands_in = (premium == 0) & is_written & (paid.latest_at >= 0)
     if stands_in.any():
-        premium = np.where(stands_in, _stand_ins(book, premium, netted, latest), premium)
-    return premium, repaired, stands_in
+        developed = developed * ((premium > 0) | stands_in)
+        near = _NEIGHBOUR ** (abs(months_later) / 12)
+        ultimate = latest + (1 - developed) * divide(latest @ near, developed @ near, 0.0)
+        ultimate = np.where(latest > 0, ultimate, np.maximum(ultimate, held))
+        ratios = _loss_ratios(book, latest * (premium > 0), premium * developed)
+        premium = np.where(stands_in, ultimate / ratios[:, None], premium)
+    return premium, repaired & ~stands_in & (premium > 0), stands_in & (premium > 0)
 
 
-def _stand_ins(book: Book, premium: Floats, netted: Floats, latest: Floats) -> Floats:
-    """Give the premium that would suit each origin's losses, on its pool's chain ladder."""
+def _developed(book: Book, netted: Floats) -> Floats:
+    """Give the share of each origin that is paid, by its pool's chain ladder."""
     is_link = ~np.isnan(np.diff(netted))
     earlier, later = (
         book.pool_totals(np.where(is_link, part, 0.0).sum(axis=1))
@@ -74,13 +96,29 @@ def _stand_ins(book: Book, premium: Floats, netted: Floats, latest: Floats) -> F
     )
     steps = with_tail_column(np.where(earlier > 0, divide(earlier, later), 1.0), 1.0)
     shares = steps[:, ::-1].cumprod(axis=1)[:, ::-1]
-    developed = np.take_along_axis(shares, book.paid.latest_at, axis=1) * (latest > 0)
-    starts = book.paid.grid.starts
-    near = _NEIGHBOUR ** (abs(starts[:, None] - starts) / 12)
-    ultimate = latest + (1 - developed) * divide(latest @ near, developed @ near, 0.0)
-    losses, used_up = (latest * (premium > 0)).sum(axis=1), (premium * developed).sum(axis=1)
-    of_pool = divide(book.pool_totals(losses), book.pool_totals(used_up), 1.0)
-    return np.asarray(ultimate / np.where(losses > 0, divide(losses, used_up), of_pool)[:, None])
+    developed = np.take_along_axis(shares, book.paid.latest_at, axis=1)
+    return np.where(book.paid.latest_at >= 0, developed, 0.0)
+
+
+def _is_other_unit(book: Book, losses: Floats, used_up: Floats) -> Bools:
+    """Mark the segments whose usual loss ratio is too far above the pool's to be of the same kind.
+
+    The robust fit would take all their payments for outliers. Medians ignore a few large claims.
+    A ratio far below is left alone, since a small segment may well have almost no losses.
+    """
+    usual = pd.Series(median(divide(losses, used_up)))
+    usual = usual.where(usual > 0)
+    return np.asarray(usual > OTHER_UNIT * usual.groupby(book.pools).transform("median"))
+
+
+def _loss_ratios(book: Book, losses: Floats, used_up: Floats) -> Floats:
+    """Give each segment's Cape Cod ratio, or else its pool's, or else 1."""
+    losses, used_up = losses.sum(axis=1), used_up.sum(axis=1)
+    own, of_pool = (
+        divide(losses, used_up),
+        divide(book.pool_totals(losses), book.pool_totals(used_up)),
+    )
+    return np.select([own > 0, of_pool > 0], [own, of_pool], 1.0)
 
 
 def repair_premium(premium: Floats, cumulative: Floats) -> tuple[Floats, Bools]:

@@ -8,19 +8,19 @@ from panelcred.reserving.base.projection import whole_period_remark
 from panelcred.reserving.base.remarks import Remark, by_segment
 from panelcred.reserving.base.sense.exposure import odd_exposure
 from panelcred.reserving.credible.pooling import Pooled
-from panelcred.reserving.mixed.preparing import Book
+from panelcred.reserving.mixed.preparing import OTHER_UNIT, Book
 from panelcred.reserving.mixed.record import Routes
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.triangle import Triangle
 
 _FEW_SEGMENTS = 5
 _MATERIAL = 0.02  # as a share of the reserve, or of a pool's payments
-_TIMES_POOL = 4
+_TIMES_POOL = 8
 
 
 def pool_remarks(pooled: Pooled, book: Book, routes: Routes) -> list[Remark]:
     """Say where a pool has too little to lend. `routes` has only the user's segments."""
-    own, lends = pooled.own.arrays, (book.paid.increments > 0).any(axis=(1, 2))
+    own, lends = pooled.own.arrays, np.asarray((book.paid.increments > 0).any(axis=(1, 2)))
     others = pooled.own_part(book.pool_totals(lends) - lends)
     by_age = pooled.own_part(book.pool_totals(np.nansum(book.paid.increments, axis=1)))
     recovered = -np.minimum(by_age, 0).sum(axis=1, keepdims=True)
@@ -80,15 +80,16 @@ def paid_remarks(triangle: Triangle, routes: Routes) -> list[Remark]:
             kind="recovery_netted",
         ),
         Remark(
-            "With no positive exposure and nothing paid, the route through payments holds no "
-            "reserve for {}.",
+            "With no losses and no usable exposure, no reserve or error is held for {}.",
             (routes.premium == 0) & paid.future.any(axis=2),
             "origin",
             kind="no_volume",
         ),
     ]
     if paid.exposure is None:
-        return remarks
+        text = "Nothing is paid for {}, but it is taken to have been written like its neighbours."
+        is_presumed = routes.stands_in & (paid.latest == 0) & paid.future.any(axis=2)
+        return [*remarks, Remark(text, is_presumed, "origin", kind="no_exposure")]
     rows, first = np.arange(len(paid.exposure)), routes.repaired.argmax(axis=1)
     typical = np.where(paid.future, 0.0, routes.pool).sum(axis=(1, 2))
     times_pool = divide(np.nansum(paid.latest, axis=1), typical)
@@ -103,11 +104,17 @@ def paid_remarks(triangle: Triangle, routes: Routes) -> list[Remark]:
             figures=by_segment(used=routes.premium[rows, first], given=paid.exposure[rows, first]),
         ),
         Remark(
-            "With no positive exposure, the level of {} comes from its own payments and its "
+            "With no positive exposure, the level of {} comes from its own losses and its "
             "neighbours'.",
-            routes.stands_in & paid.future.any(axis=2),
+            routes.stands_in & paid.future.any(axis=2) & ~(paid.exposure > 0),
             "origin",
             kind="no_exposure",
+        ),
+        Remark(
+            f"Its usual loss ratio is over {OTHER_UNIT} times its pool's, so its exposure is not "
+            "used. Check that it is of the same kind and unit.",
+            np.asarray((routes.stands_in & (paid.exposure > 0)).any(axis=1)),
+            kind="exposure_not_used",
         ),
         Remark(
             "It has paid {times} times what its pool would on the same exposure, and the model "

@@ -82,9 +82,9 @@ class _Model:
 def fit_routes(book: Book, priors: Priors) -> Routes:
     """Fit a book at its own valuation. For an earlier one, pass ``book.until(...)``."""
     paid, pools, years = book.paid, book.pools, Years.of(book.paid.grid)
-    netted = net_paid(paid)
+    netted, outstanding = net_paid(paid), read_outstanding(book)
     increments = np.diff(netted, prepend=0.0)
-    premium, repaired, stands_in = read_premium(book, netted)
+    premium, repaired, stands_in = read_premium(book, netted, outstanding)
     shares, tilts = years.timing(increments, premium, pools)
     last = last_ages(paid, pools)
     shares = shares[pools] * (np.arange(paid.shape[2]) <= last[:, None, None])
@@ -103,9 +103,9 @@ def fit_routes(book: Book, priors: Priors) -> Routes:
     by_cell = payments.on_cells(expected)
 
     through, left, informed = None, None, np.zeros(premium.shape, dtype=bool)
-    if (outstanding := read_outstanding(book)) is not None:
+    if outstanding is not None:
         by_period, left = _through_outstanding(payments, outstanding, expected, priors)
-        informed = (paid.future & ~np.isnan(years.on_cells(by_period))).any(axis=2)
+        informed = np.asarray((paid.future & ~np.isnan(years.on_cells(by_period))).any(axis=2))
         through = payments.on_cells(np.where(np.isnan(by_period), expected, by_period))
         at_last = np.take_along_axis(outstanding, last[:, None, None], axis=2)[..., 0]
         left = np.where(np.isnan(at_last), left, at_last)
@@ -157,7 +157,7 @@ def _on_opening(payments: _Payments, amounts: Floats, volumes: Floats, spreads: 
     """
     years, pools = payments.years, payments.pools
     columns = years.columns[1:] - 1
-    examples = sum_by_pool(1.0 * (np.isfinite(amounts) & (volumes > 0)).any(axis=1), pools)
+    examples = sum_by_pool((np.isfinite(amounts) & (volumes > 0)).sum(axis=1), pools)
     tilts = np.where(_between(examples > 0)[:, None, columns], 1.0, np.nan)
     if years.grid.origin_months < 12:  # the origins of a year then open a period at different ages
         rates = smooth_rates(amounts, volumes, years.closes[:, :-1], pools)

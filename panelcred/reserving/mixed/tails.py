@@ -44,7 +44,8 @@ def find_tails(
     """Take the tail of the chain ladder's settings, or what is outstanding at the last age."""
     arrays, segments = triangle.arrays, triangle.shape[0]
     reached, payout, remarks = None, None, list[Remark]()
-    fixed, share = np.zeros(arrays.latest.shape), np.zeros(segments)
+    fixed: Floats = np.zeros(arrays.latest.shape)
+    share: Floats = np.zeros(segments)
     if is_outstanding and routes.left is not None:
         is_empty = ~(abs(arrays.latest) > 0) & (routes.premium == 0)
         fixed = np.where(np.isnan(routes.left) & is_empty, 0.0, routes.left)

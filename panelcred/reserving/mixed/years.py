@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide
 from panelcred.mixed.field.fitting import sum_by_pool
@@ -64,7 +65,7 @@ class Years:
     @property
     def columns(self) -> Ints:
         """The pool's effect that each period takes. Those that no origin has reached share one."""
-        return np.minimum(np.arange(len(self.ages)), self.periods[self.grid.observed].max())
+        return np.arange(len(self.ages)).clip(max=int(self.periods[self.grid.observed].max()))
 
     @property
     def is_whole(self) -> Bools:
@@ -101,8 +102,13 @@ class Years:
             return np.ones((n_pools, origins, devs)), np.ones((n_pools, origins, devs))
         ages = np.broadcast_to(np.arange(devs), self.periods.shape)
         rates = smooth_rates(payments, premium[..., None], ages, pools)
-        lacking = np.maximum(self.closes + 1 - devs, 0)
-        yearly = self.totals(rates) + lacking * rates[..., -1:]
+        # The rest of such a period is taken to fall away as the last year did.
+        steps = self.grid.steps_a_year
+        decay = np.minimum(rates[:, 0, -1] / rates[:, 0, max(devs - 1 - steps, 0)], 1) ** (
+            1 / steps
+        )
+        beyond = rates[:, 0, -1:] * ((decay[:, None] ** np.arange(steps + 1)).cumsum(axis=1) - 1)
+        yearly = self.totals(rates) + beyond[:, (self.closes + 1 - devs).clip(0, steps)]
         return rates / self.on_cells(yearly), yearly
 
 
@@ -112,11 +118,9 @@ def smooth_rates(amounts: Floats, volumes: Floats, ages: Ints, pools: Ints) -> F
     logs = np.log1p(distinct)
     near = np.exp(-abs(logs[:, None] - logs) / _BANDWIDTH)
     used = np.isfinite(amounts) & (volumes > 0)
+    is_at = sparse.csr_array((np.ones(at.size), (np.arange(at.size), at.ravel())))
     top, bottom = (
-        sum_by_pool(
-            sum_by_pool(np.where(used, part, 0.0), pools).reshape(-1, ages.size).T, at.ravel()
-        ).T
-        @ near
+        sum_by_pool(np.where(used, part, 0.0), pools).reshape(-1, ages.size) @ is_at @ near
         for part in (amounts, volumes)
     )
     rates = divide(top, bottom, 0.0)

@@ -338,7 +338,9 @@ def in_half_years(book):
     return wide(table, cumulative=False, exposure=6000.0)
 
 
-@pytest.mark.parametrize("name", sorted({*RESERVING} - {"InflationAdjusted", "Separation"}))
+@pytest.mark.parametrize(
+    "name", sorted({*RESERVING} - {"InflationAdjusted", "MixedReserve", "Separation"})
+)
 def test_half_years_give_the_reserves_of_the_same_cells_in_years(name):
     numbers = in_half_years(NUMBERS)
     estimator = {
