@@ -22,6 +22,7 @@ from panelcred.reserving.base.projection import (
 )
 from panelcred.reserving.base.remarks import Remark, marked, on_settings, summary_notes
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.sense.checks import FINDINGS
 from panelcred.reserving.berquist_sherman.restating import at_latest_speed, at_latest_strength
 from panelcred.reserving.berquist_sherman.result import BerquistShermanResult
 from panelcred.reserving.berquist_sherman.trends import severity_trends
@@ -149,6 +150,7 @@ class BerquistSherman(ReserveEstimator):
             columns["ibnr"] = summed(ultimates - incurred, paid)
         remarks += [
             *_carried(inner, paid, what),
+            *([_findings(inner)] if basis == "incurred" else []),
             *payments.remarks,
             Remark(
                 "The method's standard errors take adjusted values for data, and are left out. "
@@ -278,6 +280,16 @@ def _fit(method: ReserveEstimator, data: Triangle | TriangleSet, what: str) -> R
         return method.fit(data)
     except PanelcredError as error:
         raise PanelcredError(f"{what}: {error}", kind=error.kind, setting=error.setting) from error
+
+
+def _findings(inner: Projection) -> Remark:
+    """Point to the checks of adjusted incurred, since the result's own see only actual paid."""
+    found = [one.segments for one in inner.all_remarks() if one.kind in FINDINGS]
+    return Remark(
+        "The checks of the fit to adjusted incurred raise doubts: see on_adjusted.notes.",
+        np.any([np.zeros_like(inner.failed), *found], axis=0),
+        kind="doubts_on_adjusted",
+    )
 
 
 def _carried(inner: Projection, paid: Triangle, what: str) -> list[Remark]:

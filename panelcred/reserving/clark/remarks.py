@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.reserving.base.payout import TAIL_REFUSED
 from panelcred.reserving.base.remarks import Remark, by_segment
 from panelcred.reserving.clark.likelihood import Cells
@@ -20,6 +20,7 @@ def curve_remarks(model: Model, cells: Cells) -> list[Remark]:
     """Give the reasons and notes on each segment's fit."""
     used, has_curve = cells.usable(), ~np.isnan(model.inverse[:, 0, 0])
     is_lost = ~has_curve & ~model.is_still
+    last = (cells.known.any(axis=1) * np.arange(len(cells.grid.ages))).max(axis=1)
     others = f"Try the other {spelling.setting('curve')}, or borrow a pattern from other triangles."
     reasons = {
         "No curve can be fitted, since the amounts of the origins that it could use do not sum to "
@@ -39,7 +40,7 @@ def curve_remarks(model: Model, cells: Cells) -> list[Remark]:
             Remark(text, marks & is_lost, level="no reserve", kind=TAIL_REFUSED)
             for text, marks in reasons.items()
         ),
-        _on_tail(model, cells),
+        _on_tail(model, cells, last),
         Remark(
             "There are no more amounts than parameters, so the dispersion cannot be estimated. "
             "Errors need a larger triangle.",
@@ -62,13 +63,12 @@ def curve_remarks(model: Model, cells: Cells) -> list[Remark]:
             is_dominant & (has_noise & (model.df >= _FEW_CELLS))[:, None, None],
             "cell",
         ),
-        _on_late_ages(model, used),
+        _on_late_ages(model, used, last),
         *([] if cells.share_level else _on_levels(model, cells)),
     ]
 
 
-def _on_tail(model: Model, cells: Cells) -> Remark:
-    last = (cells.known.any(axis=1) * np.arange(len(cells.grid.ages))).max(axis=1)
+def _on_tail(model: Model, cells: Cells, last: Ints) -> Remark:
     shares = model.growth.shares(cells.grid.ages, cells.grid.origin_months)
     tail = divide(1, shares[np.arange(len(last)), last])
     is_endless = np.isinf(model.growth.stop)
@@ -86,19 +86,20 @@ def _on_tail(model: Model, cells: Cells) -> Remark:
     )
 
 
-def _on_late_ages(model: Model, used: Cells) -> Remark:
+def _on_late_ages(model: Model, used: Cells, last: Ints) -> Remark:
     """Set the last third of the ages beside the curve, since the tail is only as good as that."""
     n_devs = len(used.grid.ages)
-    devs = np.arange(n_devs)
-    is_late = used.known & (used.since == devs) & (devs >= n_devs - n_devs // 3)
+    devs, n_own = np.arange(n_devs), last[:, None, None] + 1
+    is_late = used.known & (used.since == devs) & (devs >= n_own - n_own // 3)
     means = model.increments(n_devs)
+    tails = np.where(np.arange(n_devs + 1) >= n_own, means, 0.0).sum(axis=(1, 2))
 
     def late(amounts: Floats) -> Floats:
         return np.asarray(np.where(is_late, amounts, 0.0).sum(axis=(1, 2)))
 
     fitted, seen = late(means[..., :-1]), late(used.amounts)
     is_off = (fitted > _MISFIT * seen) | (seen > _MISFIT * fitted)
-    at_stake = np.maximum(abs(fitted - seen), means[..., -1].sum(axis=1))
+    at_stake = np.maximum(abs(fitted - seen), tails)
     return Remark(
         "The curve misses the late ages: over the last third of them it gives {fitted}, and its "
         "data has {seen}. The tail may be as far out, and no error allows for that.",

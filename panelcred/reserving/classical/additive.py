@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -24,6 +24,7 @@ from panelcred.reserving.base.projection import (
     project,
     summed,
     whole_period_remark,
+    with_tail_column,
     within_data,
 )
 from panelcred.reserving.base.remarks import Remark, on_settings
@@ -31,6 +32,8 @@ from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.sense.exposure import odd_exposure
 from panelcred.reserving.mack.sigmas import extend_sigmas
 from panelcred.triangle.triangle import Triangle
+
+_LEFT_TO_TAIL = "The data ends at {}, before the book's does. The tail starts there."
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ class AdditiveResult(ReserveResult):
     """Reserves with ``process_se`` and ``parameter_se``, and each ultimate's ``loss_ratio``."""
 
     _model: _Model
-    _tail: float
+    _tail_shares: Floats
 
     @property
     def incremental_loss_ratios(self) -> pd.DataFrame:
@@ -105,9 +108,9 @@ class AdditiveResult(ReserveResult):
         return {"Incremental loss ratios": self.incremental_loss_ratios}
 
     def _developed(self) -> Floats:
-        reached = (self._model.rates * self._model.costs).cumsum(axis=2)
-        ultimate = reached[..., -1:] * self._tail
-        return divide(np.concatenate([reached, ultimate], axis=2), ultimate)
+        rates = self._model.rates * self._model.costs
+        reached = _with_tail(rates, self._tail_shares).cumsum(axis=2)
+        return divide(reached, reached[..., -1:])
 
     def _fitted_increments(self) -> Floats:
         return self._model.expected
@@ -200,15 +203,14 @@ class Additive(ReserveEstimator):
     def fit(self, data: Triangle) -> AdditiveResult:
         """Estimate the reserves of a triangle with exposure, or of each segment of a book."""
         model, tail = self._estimate(data), float(self.tail or 1)
-        expected, exposure = model.expected, model.exposure[..., 0]
-        tails = times(np.asarray(tail - 1), expected.sum(axis=2, keepdims=True))
-        cumulative = add_increments(data, np.concatenate([expected, tails], axis=2))
+        tail_shares, payout = self._spread(tail, data)
+        cumulative = add_increments(data, _with_tail(model.expected, tail_shares))
         errors = error_columns(*model.variances(np.ones(cumulative.shape[1:])))
         columns = {
             name: Column(*(np.where(np.isfinite(part), part, np.nan) for part in column))
             for name, column in errors.items()
         }
-        columns["exposure"] = summed(exposure, data)
+        columns["exposure"] = summed(model.exposure[..., 0], data)
         ultimates = summed(cumulative[..., -1], data)
         columns["loss_ratio"] = Column(*map(divide, ultimates, columns["exposure"]))
         doubts = [
@@ -220,9 +222,18 @@ class Additive(ReserveEstimator):
             *_remarks(data, model, tail != 1, columns["se"].total),
             *on_settings(doubts, data.shape[0]),
         ]
-        payout = Payout.if_given(self.tail_decay, data.arrays.grid)
         projection = project(data, "Additive", self._facts(), cumulative, columns, remarks, payout)
-        return AdditiveResult(projection, model, tail)
+        return AdditiveResult(projection, model, tail_shares)
+
+    def _spread(self, tail: float, triangle: Triangle) -> tuple[Floats, Payout | None]:
+        """Give what the tail adds at each age and after, since a segment's data may end early."""
+        n_devs, last = triangle.shape[2], triangle.arrays.latest_at.max(axis=1).clip(0)
+        if tail == 1:
+            return np.zeros((1, 1, n_devs + 1)), None
+        whole = Payout.decaying(self.tail_decay, triangle.arrays.grid)
+        reached, payout = whole.from_ages(last, n_devs)
+        shares = np.eye(1, n_devs + 1, n_devs) if reached is None else np.diff(reached, prepend=0)
+        return (tail - 1) * shares[:, None], payout
 
     def _estimate(self, triangle: Triangle) -> _Model:
         arrays, grid = triangle.arrays, triangle.arrays.grid
@@ -256,6 +267,11 @@ class Additive(ReserveEstimator):
         }
 
 
+def _with_tail(increments: Floats, tail_shares: Floats) -> Floats:
+    tails = times(tail_shares, increments.sum(axis=2, keepdims=True))
+    return with_tail_column(increments, 0.0) + tails
+
+
 def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> list[Remark]:
     arrays, exposure = triangle.arrays, model.exposure[..., 0]
     has_latest, has_losses = arrays.latest_at >= 0, (abs(arrays.increments) > 0).any(axis=2)
@@ -266,6 +282,7 @@ def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> l
     by_age = abs(np.where(model.future, model.expected, 0.0).sum(axis=1))
     is_lone = (model.used.sum(axis=1) == 1) & (by_age > 0)
     rests_on_one = 4 * (by_age * is_lone).sum(axis=1) > by_age.sum(axis=1)
+    ends = early_end(within_data(triangle))
     return [
         Remark(
             "The exposure of {} is missing. Give it, or zero if there was none.",
@@ -331,5 +348,5 @@ def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> l
         ),
         whole_period_remark(triangle, "exposure"),
         odd_exposure(arrays, exposure),
-        early_end(within_data(triangle)),
+        replace(ends, text=_LEFT_TO_TAIL) if has_tail else ends,
     ]

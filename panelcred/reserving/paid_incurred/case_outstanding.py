@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Bools, Floats, divide, without_residue
+from panelcred.core.arrays import Bools, Floats, Ints, divide, without_residue
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.reserving.base.method import ReserveEstimator, as_set
 from panelcred.reserving.base.payout import Payout, check_decay
@@ -27,6 +27,7 @@ _RATIOS = ("paid_to_case", "case_to_case")
 _MOST_GROWTH, _MOST_EARLY_GROWTH, _EARLY_MONTHS = 2, 5, 24
 _MOST_STRETCH = 5  # one case reserve, over all those that a step's ratios were measured on
 _MOST_TIMES_INCURRED = 100
+_ROUNDING = 1e-9  # small whole amounts often give a ratio that is exactly on a limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,21 +120,30 @@ class CaseOutstanding(ReserveEstimator):
         # An unknown ratio makes up the face value. If both are unknown, all stays open.
         paid = np.where(is_unknown[0], np.nan_to_num(np.maximum(1 - ratios[1], 0)), ratios[0])
         kept = np.where(is_unknown[1], np.maximum(1 - paid, 0), ratios[1])
-        paid = with_tail_column(paid, self.tail_paid_to_case)
-        ratios = np.stack([paid, with_tail_column(kept, 0.0)])
-        slopes = np.stack([paid, without_residue(ratios.sum(axis=0) - 1, np.ones(1))])
-        steps = Steps(np.ones_like(slopes), slopes, np.ones_like(paid))
+        last = _last_ages(claims, picks)
+        before_tail = np.arange(len(grid.devs)) < last[:, None]
+        of_tail, payout = self._tail(last, grid)
+        ratios = np.where(before_tail, with_tail_column(np.stack([paid, kept])), of_tail)
+        slopes = np.stack([ratios[0], without_residue(ratios.sum(axis=0) - 1, np.ones(1))])
+        steps = Steps(np.ones_like(slopes), slopes, np.ones_like(ratios[0]))
         cells = steps.complete(claims)
-        lacks_ratio = is_unknown[0] | is_unknown[1]
-        is_estimated = np.isnan(picks[0] + picks[1]) & ~lacks_ratio
+        lacks_ratio = (is_unknown[0] | is_unknown[1]) & before_tail[:, :-1]
+        is_estimated = np.isnan(picks[0] + picks[1]) & ~lacks_ratio & before_tail[:, :-1]
         remarks = [
             *_on_ratios(claims, cells, links[0], ratios, lacks_ratio, is_estimated),
-            *_on_case(claims, cells, self.tail_paid_to_case),
+            *_on_case(claims, cells, last, self.tail_paid_to_case),
         ]
-        payouts = [Payout.decaying(self.tail_decay, grid)] * 2
-        pair = project_pair(claims, "Case outstanding", self._facts(), cells, remarks, payouts)
+        pair = project_pair(claims, "Case outstanding", self._facts(), cells, remarks, [payout] * 2)
         counts = with_tail_column(links[0].in_average.sum(axis=1), 0)
         return CaseOutstandingResult(*pair, steps, ratios, counts)
+
+    def _tail(self, last: Ints, grid: Grid) -> tuple[Floats, Payout]:
+        """Give both ratios of the steps after each segment's `last` age, and the payout."""
+        reached, payout = Payout.decaying(self.tail_decay, grid).from_ages(last, len(grid.devs))
+        kept: Floats = np.zeros((len(last), len(grid.devs)))
+        if reached is not None:
+            kept = divide(1 - reached[:, 1:], 1 - reached[:, :-1], 0.0)
+        return np.stack([self.tail_paid_to_case * (1 - kept), kept]), payout
 
     def _selection(self) -> ChainLadder:
         return ChainLadder(latest=self.latest, drop=self.drop, drop_diagonals=self.drop_diagonals)
@@ -173,6 +183,13 @@ class CaseOutstanding(ReserveEstimator):
         }
 
 
+def _last_ages(claims: TriangleSet, picks: Floats) -> Ints:
+    """Find where each segment's tail starts: after its data, and after any selected ratio."""
+    is_picked = ~np.isnan(picks).all(axis=(0, 1))
+    picked = (np.flatnonzero(is_picked) + 1).max(initial=0)
+    return np.asarray(np.maximum(claims["paid"].arrays.latest_at.max(axis=1), picked))
+
+
 def _on_ratios(
     claims: TriangleSet,
     cells: Floats,
@@ -190,10 +207,10 @@ def _on_ratios(
     stretch = divide(ahead, abs(payments.earlier).sum(axis=1), 0.0)
     incurred = claims["incurred"].arrays
     limits = np.where(incurred.grid.ages[:-1] < _EARLY_MONTHS, _MOST_EARLY_GROWTH, _MOST_GROWTH)
-    is_wild = is_used & (abs(growth) > limits)
+    is_wild = is_used & (abs(growth) > limits + _ROUNDING)
     ultimates, to_date = (np.nansum(abs(one), 1) for one in (cells[0, ..., -1], incurred.latest))
     is_absurd = ultimates > _MOST_TIMES_INCURRED * to_date
-    is_negative = is_used & ((growth < 0) | (kept < 0))
+    is_negative = is_used & (np.minimum(growth, kept) < -_ROUNDING)
     from_zero = np.where(payments.from_zero & (payments.power != 1), payments.later, 0.0)
     remedy = "Select the ratios with paid_to_case= and case_to_case=, or use drop=."
     return [
@@ -231,7 +248,7 @@ def _on_ratios(
         Remark(
             "The ratios for {} are applied to far larger case reserves than they were measured on. "
             + remedy,
-            is_used & (stretch > _MOST_STRETCH) & ~is_wild & ~is_negative,
+            is_used & (stretch > _MOST_STRETCH + _ROUNDING) & ~is_wild & ~is_negative,
             "step",
             kind="thin_case",
         ),
@@ -246,10 +263,11 @@ def _on_ratios(
     ]
 
 
-def _on_case(claims: TriangleSet, cells: Floats, tail: float) -> list[Remark]:
+def _on_case(claims: TriangleSet, cells: Floats, last: Ints, tail: float) -> list[Remark]:
     paid, incurred = (claims[name].arrays for name in BASES)
+    at_last = np.take_along_axis(cells, last[None, :, None, None], axis=3)[..., 0]
     with np.errstate(over="ignore", invalid="ignore"):
-        left = without_residue(cells[1, ..., -2] - cells[0, ..., -2], abs(cells[0, ..., -2]))
+        left = without_residue(at_last[1] - at_last[0], abs(at_last[0]))
     has_payments = (abs(paid.increments) > 0).any(axis=1, keepdims=True)
     is_closed = without_residue(incurred.latest - paid.latest, abs(paid.latest)) == 0
     return [

@@ -85,6 +85,24 @@ def test_together_case_reserves_go_to_the_adjusted_open_claims():
     assert adjusted["incurred"].to_frame().loc[2021, 12] == pytest.approx(40 + 5 * 8 / 1.1**2)
 
 
+def test_case_adequacy_needs_only_the_open_counts():
+    claims = published("berqsherm_medmal.csv")
+    only_open = claims.assign(
+        reported=claims["reported"] - claims["closed"], closed=claims["closed"] * 0
+    )
+    fit = pc.BerquistSherman(settlement=None, severity_trend=0.15).fit(only_open)
+    outputs = CASES["py-bs-berqsherm_medmal-0.15"]["outputs"]
+    same(fit.to_frame()["ultimate"], outputs["ultimate_adjusted_incurred"])
+
+
+def test_doubts_about_adjusted_incurred_reach_the_result():
+    method = pc.BerquistSherman(settlement=None, severity_trend=0.05)
+    assert "on_adjusted.notes" not in notes(method.fit(CLAIMS.sum()))
+    fit = method.fit(small(incurred=[[60, 90, 100], [65, 100], [-100]]))
+    assert "is negative" in notes(fit.on_adjusted)
+    assert "on_adjusted.notes" in notes(fit)
+
+
 def test_it_removes_the_chain_ladders_bias():
     assert bias(pc.ChainLadder().fit(CLAIMS["paid"]), WHOLE) > 0.6
     assert bias(pc.ChainLadder().fit(CLAIMS["incurred"]), WHOLE) > 0.25

@@ -205,6 +205,14 @@ def test_a_curve_that_misses_the_late_ages_says_so_wherever_it_goes():
         assert method.fit(triangle).notes["note"].str.contains("misses the late ages").any()
 
 
+def test_a_young_segment_is_judged_on_its_own_late_ages():
+    young = [[50, 40, 30, 20, 0, 0][:n] for n in range(6, 0, -1)]
+    old = [[50, 40, 30, 20, 9, 5, 3, 2, 1][:n] for n in range(9, 0, -1)]
+    notes = pc.Clark().fit(book_of(old=old, young=[[], [], [], *young])).notes
+    [alone] = [note for note in pc.Clark().fit(yearly(young)).notes["note"] if "late ages" in note]
+    assert alone in notes.loc["young", "note"].tolist()
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_unit_of_money_does_not_matter(unit):
     scaled = pc.Clark().fit(yearly(unit * ASHE.arrays.increments[0]))

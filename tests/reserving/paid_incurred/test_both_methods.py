@@ -30,9 +30,42 @@ def test_every_real_segment_has_a_reason_or_its_own_reserve(method):
 @each_method
 def test_the_unit_of_money_does_not_matter(method):
     book = schedule_p_claims()
-    scaled = pc.TriangleSet(**{name: book[name] * 0.37 for name in book})
-    ours, theirs = (method.fit(one).totals["reserve"] for one in (book, scaled))
-    assert_allclose(theirs, 0.37 * ours, rtol=1e-7, atol=1e-6)
+    ours, theirs = (
+        method.fit(pc.TriangleSet(**{name: book[name] * unit for name in book}))
+        for unit in (1, 0.37)
+    )
+    assert_allclose(theirs.totals["reserve"], 0.37 * ours.totals["reserve"], rtol=1e-7, atol=1e-6)
+    assert theirs.notes.index.equals(ours.notes.index)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        pc.MunichChainLadder(paid=pc.ChainLadder(tail=1.1)),
+        pc.CaseOutstanding(tail_paid_to_case=1.2),
+        pc.CaseOutstanding(tail_decay=0),
+        pc.Additive(trend=0.03, tail=1.1),
+    ],
+    ids=repr,
+)
+def test_a_young_segment_pays_its_tail_when_it_would_alone(method):
+    rows = MCL.to_long().assign(premium=9000.0)
+    young = rows[rows["origin"].astype(int) > 2003]
+    both = pd.concat([rows.assign(line="old"), young.assign(line="young")])
+    layout = {"origin": "origin", "dev": "dev", "values": MCL.names, "exposure": "premium"}
+    alone, book = (
+        method.fit(claims if method.takes_set else claims["paid"])
+        for claims in (
+            pc.TriangleSet.from_long(young, cumulative=True, **layout),
+            pc.TriangleSet.from_long(both, cumulative=True, by="line", **layout),
+        )
+    )
+    assert_allclose(book.totals.loc["young"], alone.totals.iloc[0])
+    expected, found = alone.cash_flows()["payment"], book.cash_flows()["payment"]["young"]
+    assert_allclose(found[:4], expected[:4])
+    assert_allclose(book.to_pattern().at([12, 48]).loc["young"], alone.to_pattern().at([12, 48]))
+    assert set(alone.notes["note"]) <= set(book.notes.loc["young", "note"])
+    assert "no_case_history" not in kinds(book)
 
 
 @each_method
