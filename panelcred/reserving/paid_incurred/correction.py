@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, divide, times
+from panelcred.core.arrays import Bools, Floats, divide, times, without_residue
 from panelcred.reserving.base.projection import with_tail_column
 from panelcred.reserving.chain_ladder.development import Development
 from panelcred.reserving.chain_ladder.links import Links
@@ -66,7 +66,8 @@ def estimate(
     ]
     ys, xs = (np.stack([_residuals(one) for one in pair]) for pair in (links, ratios))
     xs, ys = (np.where(np.isnan(xs[..., :-1] + ys), np.nan, part) for part in (xs[..., :-1], ys))
-    estimates = divide(np.nansum(xs * ys, axis=(2, 3)), np.nansum(xs**2, axis=(2, 3)))
+    products, sizes, squares = np.nansum([xs * ys, abs(xs * ys), xs**2], axis=(3, 4))
+    estimates = divide(without_residue(products, sizes), squares)
     lambdas = np.where(np.isnan(given[:, None]), np.nan_to_num(estimates), given[:, None])
 
     sigmas = with_tail_column(np.sqrt([extend_sigmas(one.sigma2(), last_sigma) for one in links]))
