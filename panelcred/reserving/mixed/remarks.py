@@ -27,6 +27,9 @@ def pool_remarks(pooled: Pooled, book: Book, routes: Routes) -> list[Remark]:
     is_recovering = recovered > _MATERIAL * np.maximum(by_age, 0).sum(axis=1, keepdims=True)
     due_at = np.minimum(own.grid.observed.sum(axis=1) - 1, routes.last[:, None])
     devs = np.arange(own.shape[2])
+    examples = pooled.own_part(book.pool_totals(np.isfinite(book.paid.increments).sum(axis=1)))
+    is_shown = examples @ (abs(devs[:, None] - devs) < own.grid.steps_a_year) > 0
+    is_needed = (own.future & (routes.premium[..., None] > 0)).any(axis=1)
     remedy = f"Use a wider {spelling.setting('pool')}, or a {spelling.setting('benchmark')}."
     return [
         Remark(
@@ -34,6 +37,14 @@ def pool_remarks(pooled: Pooled, book: Book, routes: Routes) -> list[Remark]:
             others == 0,
             level="no reserve",
             kind="alone",
+            setting="pool",
+        ),
+        Remark(
+            f"No segment of its pool shows what is paid at {{}}, as values are missing. {remedy}",
+            is_needed & ~is_shown & (devs <= routes.last[:, None]),
+            "dev",
+            "no reserve",
+            kind="age_not_shown",
             setting="pool",
         ),
         Remark(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, Ints, divide, times
+from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.mixed.field.fitting import fit_field, sum_by_pool
 from panelcred.mixed.field.model import FieldFit, FieldPrior
 from panelcred.reserving.credible.pooling import last_ages
@@ -153,24 +153,18 @@ def _through_outstanding(
 def _on_opening(payments: _Payments, amounts: Floats, volumes: Floats, spreads: Spreads) -> _Model:
     """Fit each period's amounts on the volume that it opens with.
 
-    There is no rate before the first period in which the pool has an example, or after the last.
+    A period in which the pool has no example gets no rate, since smoothing alone can run away.
     """
     years, pools = payments.years, payments.pools
     columns = years.columns[1:] - 1
     examples = sum_by_pool((np.isfinite(amounts) & (volumes > 0)).sum(axis=1), pools)
-    tilts = np.where(_between(examples > 0)[:, None, columns], 1.0, np.nan)
+    tilts = np.where(examples[:, None, columns] > 0, 1.0, np.nan)
     if years.grid.origin_months < 12:  # the origins of a year then open a period at different ages
         rates = smooth_rates(amounts, volumes, years.closes[:, :-1], pools)
         tilts = tilts * _about_one(rates, columns)
     loose = np.zeros((len(pools), years.rows[-1] + 1))
     prior = field_prior(spreads, years.ages[:-1], columns, loose, 1.0)
     return _Model.of(payments, amounts, volumes, tilts[pools], prior)
-
-
-def _between(marks: Bools) -> Bools:
-    """Mark each row from its first mark to its last."""
-    after_first = np.logical_or.accumulate(marks, axis=1)
-    return np.asarray(after_first & np.logical_or.accumulate(marks[:, ::-1], axis=1)[:, ::-1])
 
 
 def _about_one(rates: Floats, columns: Ints) -> Floats:

@@ -214,6 +214,17 @@ def test_a_gap_in_a_book_with_no_noise_costs_nothing(fault):
     assert marked(fit, "incurred_rolled") == [[1, 3]] * (fault == "hole")
 
 
+def test_an_age_that_the_whole_pool_lacks_is_not_guessed():
+    paid, incurred, premium = arrays()
+    incurred[..., 2] = np.nan
+    routes = fit_arrays(paid, incurred, premium).routes(by_origin=True).loc[0]
+    assert routes["by_outstanding"].iloc[2] == pytest.approx(routes["by_payments"].iloc[2])
+    paid[..., 2] = np.nan
+    fit = fit_arrays(paid, incurred, premium)
+    assert fit.totals["reserve"].isna().all()
+    assert marked(fit, "age_not_shown")[:2] == [[0, 2], [0, 3]]
+
+
 def test_an_origin_with_nothing_paid_is_reserved_unless_nothing_was_written():
     paid, incurred, premium = arrays()
     paid[:4, 4], incurred[:3, 4], premium[1:4, 4] = 0, 0, [np.nan, 0, 0]
