@@ -86,9 +86,9 @@ class MixedReserve(ReserveEstimator):
     ...     rows, origin="origin", dev="dev", values=["paid", "incurred"], cumulative=True,
     ...     by="company", exposure="premium",
     ... ).as_at(2007)
-    >>> fit = pc.MixedReserve(tail="outstanding").fit(claims)
-    >>> fit.reasons.empty
-    True
+    >>> fit = pc.MixedReserve().fit(claims)
+    >>> fit.routes().columns.tolist()
+    ['by_payments', 'by_outstanding', 'outstanding_weight', 'reserve']
     """
 
     pool: Hashable | Sequence[Hashable] | None = None

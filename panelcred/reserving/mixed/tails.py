@@ -52,8 +52,9 @@ def find_tails(
         decaying = Payout.decaying(selection.tail_decay, arrays.grid)
         reached, payout = decaying.from_ages(routes.last, triangle.shape[2])
         text = (
-            "What will be outstanding at the last age is not known for {}. Give its incurred "
-            f"losses, or another {spelling.setting('tail')}."
+            "What will be outstanding at the last age is not known for {}. Its incurred losses are "
+            "missing or never above paid, or its pool has no examples. Give another "
+            f"{spelling.setting('tail')}."
         )
         marks = np.isnan(fixed) & (arrays.latest_at >= 0)
         remarks = [Remark(text, marks, "origin", "no reserve", kind=TAIL_REFUSED, setting="tail")]
