@@ -15,6 +15,7 @@ METHODS: dict[str, Any] = {
     "mack": pc.Mack,
     "glm": pc.GLMReserve,
     "odp-bootstrap": pc.ODPBootstrap,
+    "mixed-reserve": pc.MixedReserve,
     "credible-reserve": pc.CredibleReserve,
     "credible-chain-ladder": pc.CredibleChainLadder,
     "bornhuetter-ferguson": pc.BornhuetterFerguson,
@@ -120,7 +121,7 @@ def _add_reserve(parser: Parser) -> None:
     add("--offset", ["exposure"], "glm: make the means proportional to exposure")
     add("--draws", "N", "odp-bootstrap: how many", int)
     add("--seed", "N", "odp-bootstrap: by default a new one, which is reported", int)
-    add("--pool", "COLUMN", "* credible methods: a --by column that parts the pools", tidy_name)
+    add("--pool", "COLUMN", "* pooled methods: a --by column that parts the pools", tidy_name)
     add("--loss-ratio", "RATIO", "expected, such as 0.65, or cape_cod", number_or_word)
     add("--iterations", "N", "benktander: 2 by default", int)
     add("--decay", "NUMBER", "cape-cod: the weight of an origin one year away", float)
