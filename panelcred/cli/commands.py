@@ -145,12 +145,8 @@ def _settings_of(name: str) -> set[str]:
     settings = {setting.name for setting in fields(method)}
     if _has_pattern(method):
         settings |= _settings_of("chain-ladder")
-    if method.needs_exposure or method in (
-        pc.GLMReserve,
-        pc.CredibleReserve,
-        pc.Separation,
-        pc.Clark,
-    ):
+    may_use_exposure = (pc.Clark, pc.CredibleReserve, pc.GLMReserve, pc.MixedReserve, pc.Separation)
+    if method.needs_exposure or method in may_use_exposure:
         settings.add("exposure")
     return settings
 
