@@ -79,6 +79,7 @@ class CaseOutstanding(ReserveEstimator):
     """
 
     takes_set = True
+    max_cells = 15_000_000
 
     average: Literal["volume", "simple"] = "volume"
     latest: int | Mapping[Any, int | None] | None = None

@@ -168,6 +168,7 @@ class MunichChainLadder(ReserveEstimator):
     """
 
     takes_set = True
+    max_cells = 5_000_000
 
     paid: ChainLadder | None = None
     incurred: ChainLadder | None = None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from panelcred.reserving.exposure.levels import rise_in_rates
 from panelcred.reserving.patterns.pattern import shares_of
 from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle, with_arrays
+from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
 
 _EXPOSURES = {"whole": "for the whole period", "to_date": "earned to date"}
 _WHOLE_EXPOSURE = "whole_period_exposure"
@@ -113,21 +114,27 @@ class EarnedPart(ReserveEstimator):
     def __post_init__(self) -> None:
         check_method("method", self.method)
         check_choice("exposure", self.exposure, [None, *_EXPOSURES])
-        if self.method.takes_set:
+        if hasattr(self.method, "overrides"):  # they would be scaled down with the rest
             raise PanelcredError(
-                f"EarnedPart takes a method for one triangle, not {type(self.method).__name__}. "
-                "Wrap each of the methods that it combines."
+                "EarnedPart takes one method, not a Review. Wrap each of the methods that it "
+                "combines."
             )
 
-    def fit(self, data: Triangle) -> ReserveResult:
-        """Estimate the reserves of a triangle, or of each segment of a book."""
+    @property
+    def takes_set(self) -> bool:  # type: ignore[override]
+        """Whether the method takes a set of triangles."""
+        return self.method.takes_set
+
+    def fit(self, data: Any) -> ReserveResult:
+        """Estimate the reserves of a triangle, a book, or a set if the method takes one."""
+        claims, data = data, data[paid_or_first(data)] if isinstance(data, TriangleSet) else data
         if not unfinished(data).any():
-            return self.method.fit(data)
+            return self.method.fit(claims)
         grid, exposure = data.arrays.grid, data.arrays.exposure
         earned = np.minimum((grid.valuation - grid.starts) / grid.origin_months, 1.0)
         is_scaled = self.exposure == "to_date" and exposure is not None
         scaled, on_rates = self._with_whole_exposure(data, earned) if is_scaled else (data, [])
-        whole = self.method.fit(scaled)
+        whole = self.method.fit(claims.with_exposure(scaled.exposure) if is_scaled else claims)
         inner, triangle = workings(whole).projection, with_arrays(whole.triangle, exposure=exposure)
         self._check_fit(whole)
         cumulative = inner.cumulative.copy()

@@ -65,6 +65,7 @@ class Review(ReserveEstimator):
     """
 
     takes_set = True
+    max_cells = 5_000_000
 
     methods: Mapping[str, Method]
     _: KW_ONLY

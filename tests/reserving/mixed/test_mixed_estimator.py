@@ -105,6 +105,20 @@ def test_yearly_origins_valued_in_june_are_reserved_for_the_whole_year():
     assert marked(fit, "whole_period_exposure") == [[0, 4], [1, 4], [2, 4]]
 
 
+@pytest.mark.parametrize("exposure", ["whole", "to_date"])
+def test_the_earned_part_in_june_is_that_of_the_first_two_quarters(exposure):
+    quarters = noiseless(3, 20, 24)
+    years = quarters.coarsen("year", "quarter")
+    known = years.as_at("2014-06-30")
+    # The year's last age, 18 quarters, is 18 and 17 quarters for its first two.
+    cells = quarters["paid"].to_numpy()
+    unpaid = cells[:, 16, 17] + cells[:, 17, 16] - known["paid"].arrays.latest[:, -1]
+    if exposure == "to_date":
+        known = known.with_exposure(known["paid"].exposure * np.tile([1, 1, 1, 1, 0.5], 3))
+    fit = pc.EarnedPart(pc.MixedReserve(), exposure=exposure).fit(known)
+    assert_allclose(fit.to_frame()["reserve"].to_numpy()[4::5], unpaid, rtol=0.02)
+
+
 @pytest.mark.parametrize(("money", "exposure"), [(1e-7, 1e-7), (1e6, 1e-3)])
 def test_the_units_of_money_and_exposure_change_nothing(money, exposure):
     paid, incurred, premium = arrays()

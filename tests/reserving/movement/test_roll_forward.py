@@ -295,3 +295,15 @@ def test_a_credible_reserve_multiplies_the_share_z_of_a_surprise():
 def test_a_glm_multiplies_a_surprise_only_if_origins_have_their_own_levels(formula, share):
     found = bridge(method=pc.GLMReserve(formula=formula)).to_frame()
     assert_allclose(found["experience"], share * bridge().to_frame()["experience"], atol=1e-6)
+
+
+def test_no_inflation_leaves_the_bridge_of_a_method_that_answers_by_origin():
+    book = schedule_p().select(line="medmal")
+    plain = pc.CredibleReserve()
+    inflated = pc.InflationAdjusted(plain, past_inflation=0.0, future_inflation=0.0)
+    found, expected = (
+        pc.roll_forward(method.fit(book.as_at(2006)), method.fit(book)).totals["experience"]
+        for method in (inflated, plain)
+    )
+    assert expected.abs().max() > 0
+    assert_allclose(found, expected, atol=1e-6)

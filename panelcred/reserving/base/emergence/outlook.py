@@ -45,7 +45,9 @@ class Response:
         """Give the movement of the ultimate where some share of it has developed."""
         with np.errstate(over="ignore", invalid="ignore"):
             added = sum((1 - developed) ** k for k in range(self.additions))
-        share = np.broadcast_to(self.multiplied, developed.shape)
+        share = np.asarray(self.multiplied)
+        if share.ndim == 2 and developed.ndim == 3:  # an origin's share serves all its ages
+            share = share[..., None]
         return times(share, divide(1, developed)) + times(1 - share, np.asarray(added))
 
 
