@@ -12,7 +12,7 @@ from scipy import optimize
 from panelcred.core.arrays import Bools, Floats, Ints, divide, times
 from panelcred.reserving.base.projection import Column
 from panelcred.reserving.base.remarks import Remark
-from panelcred.reserving.credible.calibration import FEW_CASES, ErrorLaw
+from panelcred.reserving.credible.calibration import FEW_CASES, REPLAY_SHARES, ErrorLaw
 from panelcred.reserving.mixed.record import Routes
 
 # Normal priors for the parameters of `_law`, and their bounds. A book with no replays gets the
@@ -32,6 +32,7 @@ _OVERLAP = 2  # replays share their later payments, so this many cases count as 
 # A law does worse on new outcomes than on those that it was fitted to. This much more width made
 # 90% intervals hold 90% on Schedule P's valuations of 2002 to 2006.
 _UNSEEN = 1.08
+_FAR = 5.0  # model errors, within which no case is taken for wild
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -166,6 +167,9 @@ def _most_likely(cases: Floats, n_pools: int) -> Floats:
     # In units of the model's error, the search is the same in any currency.
     se, at, shared = np.sqrt(variance), pools.astype(int), len(_MEANS)
     errors, forecast = (actual - mean) / se, Forecast(mean / se, se / se, between / variance)
+    # One wild cell spoils a case in each replay, and must not widen every other segment's errors.
+    most = max(2 * np.sort(abs(errors))[: -len(REPLAY_SHARES)].max(initial=0), _FAR)
+    errors = errors.clip(-most, most)
 
     def deviances(params: Floats, own: Floats) -> Floats:
         return _law(params, own, forecast).deviance(errors) / _OVERLAP

@@ -324,3 +324,15 @@ def test_every_segment_of_a_messy_real_line_gets_a_sane_reserve():
     assert np.isfinite(totals[["reserve", "se"]]).all(axis=None)
     most = 2 * totals[["latest", "case", "exposure"]].abs().max(axis=1)
     assert totals["reserve"].between(0, most).all()
+
+
+def test_one_wild_payment_barely_moves_the_other_segments():
+    book = simulate_book(15, 8, seed=1)
+    paid, premium = book["paid"].arrays.cumulative.copy(), book["paid"].arrays.exposure
+    paid[0, 2, 3:] += 10 * paid[0, 2, -1]
+    usual, wild = (
+        pc.MixedReserve().fit(claims.as_at(2017)["paid"]).totals.iloc[1:]
+        for claims in (book, as_set(paid, paid, premium))
+    )
+    assert_allclose(wild["reserve"], usual["reserve"], rtol=0.07)
+    assert_allclose(wild["se"], usual["se"], rtol=0.25)
