@@ -125,15 +125,15 @@ class MixedReserve(ReserveEstimator):
         tails, remarks = find_tails(
             paid, routes, self._selection(), is_outstanding=self._holds_outstanding
         )
-        cumulative = add_increments(paid, tails.added(routes.blend(weight), routes.future))
+        increments = routes.blend(weight)
+        cumulative = add_increments(paid, tails.added(increments, routes.future))
         remarks = [*pool_remarks(pooled, book, routes), *remarks, *paid_remarks(paid, routes)]
+        reserves = cumulative[..., -1] - paid.arrays.latest
+        of_tail = np.where(np.isnan(reserves), np.nan, tails.amounts(increments, routes.future))
         if incurred is not None:
-            reserve = np.nansum(cumulative[..., -1] - paid.arrays.latest, axis=1)
-            remarks += incurred_remarks(
-                paid.arrays, incurred.arrays, routes, reserve, has_tail=self.tail is not None
-            )
+            remarks += incurred_remarks(paid.arrays, incurred.arrays, routes, reserves, of_tail)
         errors = Errors(routes, weight, calibration)
-        remarks += errors.remarks(cumulative[..., -1] - cumulative[..., -2])
+        remarks += errors.remarks(of_tail)
         facts, columns = self._facts(pooled, book) | errors.facts, {"se": errors.column()}
         projection = project(
             paid, "Mixed reserve", facts, cumulative, columns, remarks, tails.payout

@@ -7,12 +7,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, divide, without_residue
 from panelcred.core.errors import PanelcredError
-from panelcred.reserving.base.projection import (
-    Column,
-    Projection,
-    summed,
-    within_data,
-)
+from panelcred.reserving.base.projection import Column, Projection, summed, within_data
 from panelcred.reserving.chain_ladder.estimator import ChainLadder
 from panelcred.reserving.mixed.record import Routes
 
@@ -33,7 +28,6 @@ class Explanation:
     def against_pool(self) -> dict[str, Column]:
         """Give the level and the speed, with the loss ratios and mean lags that they compare."""
         fits = self.model.paid, self.model.pool
-        own, pool = (self._summed(one.sum(axis=2)) for one in fits)
         lag, pool_lag = map(self._mean_lag, fits)
         speed = {
             "months_faster": Column(*map(np.subtract, pool_lag, lag)),
@@ -46,7 +40,7 @@ class Explanation:
         is_priced = ~self.model.stands_in
         own, pool, premium = (
             self._summed(np.where(is_priced, part, 0.0))
-            for part in (own.by_origin, pool.by_origin, self.model.premium)
+            for part in (*(one.sum(axis=2) for one in fits), self.model.premium)
         )
         return {
             "level": Column(*map(divide, own, pool)),
@@ -118,10 +112,10 @@ class Explanation:
     def _mean_lag(self, cells: Floats) -> Column:
         """Average the months from a claim to its payment, up to the last age."""
         grid = self.projection.axes.grid
-        ends = grid.ages.astype(float)
-        middles = (np.r_[0.0, ends[:-1]] + ends) / 2
-        # While an origin is running, only the claims of its elapsed part can be paid.
-        lags = middles - np.minimum(middles, grid.origin_months) / 2
+        # The mean lag is the mean age at payment, less the mean age at which claims occur.
+        lags = (np.r_[0, grid.ages[:-1]] + grid.ages - grid.origin_months) / 2
+        # Payments build up through the first period, so on average they fall after its middle.
+        lags[0] += min(grid.ages[0], grid.origin_months) / 4
         return Column(*map(divide, self._summed(cells @ lags), self._summed(cells.sum(axis=2))))
 
     def _ahead(self, increments: Floats) -> Floats:

@@ -16,6 +16,7 @@ from panelcred.triangle.triangle import Triangle
 _FEW_SEGMENTS = 5
 _MATERIAL = 0.02  # as a share of the reserve, or of a pool's payments
 _TIMES_POOL = 8
+_FAR_BELOW = 1 / 3  # as a share of what is outstanding
 
 
 def pool_remarks(pooled: Pooled, book: Book, routes: Routes) -> list[Remark]:
@@ -140,14 +141,17 @@ def paid_remarks(triangle: Triangle, routes: Routes) -> list[Remark]:
 
 
 def incurred_remarks(
-    paid: TriangleArrays, incurred: TriangleArrays, routes: Routes, reserve: Floats, has_tail: bool
+    paid: TriangleArrays, incurred: TriangleArrays, routes: Routes, reserves: Floats, tails: Floats
 ) -> list[Remark]:
-    """Say where incurred losses are not used, and what they hold beyond the last age."""
+    """Say where incurred losses are not used, or hold far more. Amounts are by origin."""
     latest = np.take_along_axis(incurred.cumulative, paid.latest_at[..., None], axis=2)[..., 0]
     outstanding = without_residue(latest - paid.latest, abs(latest))
     is_open = paid.future.any(axis=2) & (paid.latest_at < routes.last[:, None])
     is_open &= (routes.premium > 0) | (outstanding > 0)
+    reserve, tail, case = (np.nansum(part, axis=1) for part in (reserves, tails, outstanding))
     left = np.zeros(len(reserve)) if routes.left is None else np.nansum(routes.left, axis=1)
+    is_left = left - tail > _MATERIAL * reserve
+    expected = reserve + np.maximum(left - tail, 0.0)
     return [
         Remark(
             "Incurred losses are not used for {}, so both routes go through payments there. They "
@@ -157,7 +161,8 @@ def incurred_remarks(
             kind="incurred_not_used",
         ),
         Remark(
-            "The latest incurred value of {} is missing, so an earlier one is rolled forward.",
+            "The latest incurred value of {} is missing, so an earlier one is rolled forward. Its "
+            "case reserve and IBNR are not known.",
             is_open & routes.informed & np.isnan(outstanding),
             "origin",
             kind="incurred_rolled",
@@ -171,9 +176,24 @@ def incurred_remarks(
         Remark(
             "The reserve stops at the last age, when {left} is expected to be still outstanding. "
             f"To hold that too, give {spelling.argument('tail', 'outstanding')}, or another tail.",
-            (left > _MATERIAL * reserve) & (not has_tail),
+            is_left & (tail == 0),
             kind="outstanding_beyond",
             setting="tail",
             figures=by_segment(left=left),
+        ),
+        Remark(
+            "The tail adds {tail}, but {left} is expected to be still outstanding at the last "
+            f"age. To hold that instead, give {spelling.argument('tail', 'outstanding')}.",
+            is_left & (tail != 0) & (tail < _FAR_BELOW * left),
+            kind="tail_below_outstanding",
+            setting="tail",
+            figures=by_segment(tail=tail, left=left),
+        ),
+        Remark(
+            "Incurred less paid is {case}, but the model expects most of that to be released and "
+            "not paid. Check for large open claims, or a change in case reserving.",
+            (expected < _FAR_BELOW * case) & (case > _MATERIAL * np.nansum(paid.latest, axis=1)),
+            kind="far_below_case",
+            figures=by_segment(case=case),
         ),
     ]

@@ -122,7 +122,9 @@ class MixedReserveResult(ReserveResult):
     def _columns(self) -> dict[str, Column]:
         columns, paid = super()._columns(), self.triangle
         if self._incurred is not None:
-            reported = self._incurred.arrays.latest
+            incurred = self._incurred.arrays
+            # An incurred value that is older than the paid one gives no case reserve for today.
+            reported = np.where(incurred.latest_at < paid.arrays.latest_at, np.nan, incurred.latest)
             columns["case"] = summed(reported - paid.arrays.latest, paid)
             columns["ibnr"] = Column(*map(np.subtract, columns["reserve"], columns["case"]))
         if paid.arrays.exposure is not None:

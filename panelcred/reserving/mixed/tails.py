@@ -31,10 +31,14 @@ class Tails:
     timing: Floats
     payout: Payout | None
 
-    def added(self, increments: Floats, future: Bools) -> Floats:
-        """Give a last column to some increments, with the tail that follows from them."""
+    def amounts(self, increments: Floats, future: Bools) -> Floats:
+        """Give the tail that follows from some increments, by segment and origin."""
         ahead = np.where(future, increments, 0.0).sum(axis=2)
-        tail = self.fixed + times(ahead, self.share[:, None])
+        return np.asarray(self.fixed + times(ahead, self.share[:, None]))
+
+    def added(self, increments: Floats, future: Bools) -> Floats:
+        """Give a last column to some increments, and add their tail where it falls."""
+        tail = self.amounts(increments, future)
         return with_tail_column(increments, 0.0) + times(self.timing[:, None], tail[..., None])
 
 

@@ -51,6 +51,16 @@ def test_known_levels_and_speeds_are_recovered(seed, months):
     assert_allclose(table["months_faster"], lags.mean() - lags, atol=1.5)
 
 
+def test_the_mean_lag_is_the_same_with_yearly_and_quarterly_origins():
+    known = known_book(3, segments=8, months=3, premium=5e4)
+    quarters = known.claims["paid"].as_at(2017)
+    by_quarter, by_year = (
+        pc.MixedReserve().fit(paid).against_pool()["months_to_pay"]
+        for paid in (quarters, quarters.coarsen("year", "quarter"))
+    )
+    assert by_year.mean() == pytest.approx(by_quarter.mean(), abs=0.25)
+
+
 def test_a_level_is_shrunk_more_for_a_small_segment():
     pattern = np.diff(shares_paid(12 * np.arange(4), 18.0, 12)).cumsum()
     cells = np.where(np.add.outer(range(3), range(3)) < 3, 2 * LOSS_RATIO * pattern, np.nan)

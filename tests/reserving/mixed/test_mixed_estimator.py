@@ -336,3 +336,45 @@ def test_one_wild_payment_barely_moves_the_other_segments():
     )
     assert_allclose(wild["reserve"], usual["reserve"], rtol=0.07)
     assert_allclose(wild["se"], usual["se"], rtol=0.25)
+
+
+def test_an_old_incurred_value_gives_no_case_reserve():
+    paid, incurred, premium = arrays()
+    incurred[0, 3, 1] = np.nan
+    table = fit_arrays(paid, incurred, premium).to_frame()
+    assert np.flatnonzero(table["case"].isna()).tolist() == [3]
+    assert table["ibnr"].isna().equals(table["case"].isna())
+    assert table["reserve"].notna().all()
+
+
+def test_a_reserve_far_below_the_case_reserves_is_noted():
+    paid, incurred, premium = arrays()
+    incurred[0] -= paid[0]
+    paid[0] = 0
+    assert marked(fit_arrays(paid, incurred, premium), "far_below_case") == [[0]]
+    assert not marked(PLAIN, "far_below_case")
+
+
+@pytest.mark.parametrize(("tail", "noted"), [(1.001, [[0]]), (1.5, []), ("outstanding", [])])
+def test_a_tail_far_below_what_is_outstanding_is_noted(tail, noted):
+    paid, incurred, premium = arrays()
+    incurred[0, 0] += paid[0, 0, -1]
+    assert marked(fit_arrays(paid, incurred, premium, tail=tail), "tail_below_outstanding") == noted
+
+
+def test_a_tail_within_the_ages_of_the_book_is_said_to_have_no_error():
+    paid, incurred, premium = arrays()
+    paid[:4, :2] = incurred[:4, :2] = np.nan
+    rows = as_set(paid, incurred, premium).as_at(2014).to_long().dropna()
+    rows["pool"] = rows["segment"] // 4
+    claims = pc.TriangleSet.from_long(
+        rows,
+        origin="origin",
+        dev="dev",
+        values=["paid", "incurred"],
+        cumulative=True,
+        by=["pool", "segment"],
+    )
+    fit = pc.MixedReserve(pool="pool", tail="outstanding", tail_decay=0).fit(claims)
+    assert marked(fit, "tail_without_error")[:4] == [[0], [1], [2], [3]]
+    assert not marked(fit, "outstanding_beyond")
