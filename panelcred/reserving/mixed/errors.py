@@ -24,10 +24,12 @@ _MEANS, _SPREADS, _LOWEST, _HIGHEST = np.transpose(
         (1.0, 1.0, -2.0, 2.0),  # its slope in the noisiness, se / (se + mean)
         (-0.4, 0.3, -3.0, 0.0),  # log tail: with a heavier one, a few cases would set the se
         (0.0, 1.0, -5.0, 3.0),  # log multiple of the variance between the routes
+        (0.0, 0.15, -0.5, 0.5),  # the power of the span in the model's error
     ]
 )
 _POOL_SPREAD = 0.1  # of a pool's log scale about the book's
 _USUAL_NOISINESS = 0.25
+_USUAL_SPAN = 2.0
 _OVERLAP = 2  # replays share their later payments, so this many cases count as one
 # A law does worse on new outcomes than on those that it was fitted to. This much more width made
 # 90% intervals hold 90% on Schedule P's valuations of 2002 to 2006.
@@ -37,11 +39,16 @@ _CELLS_AT_ONCE = 4_000_000
 
 
 class Forecast(NamedTuple):
-    """A sum of future payments: its mean, its model variance, and that between the routes."""
+    """A sum of future payments: its mean, its model variance, and that between the routes.
+
+    `span` is about how many calendar years it covers. Where incurred tells how much will be paid
+    but not when, one year's error is undone in another, so a longer sum is the surer.
+    """
 
     mean: Floats
     variance: Floats
     between: Floats
+    span: Floats
 
     @classmethod
     def of(cls, routes: Routes, weight: float, shares: Floats | Bools) -> Forecast:
@@ -54,8 +61,9 @@ class Forecast(NamedTuple):
         )
         # The variance is the paid route's. The replays correct this first guess at incurred's help.
         saved = weight / 2 * routes.informed.any(axis=1)
-        variance = (1 - saved) * routes.variance(np.nan_to_num(means), counted)
-        return cls(mean, np.where(np.isnan(mean), np.nan, variance), weight * (1 - weight) * gap**2)
+        means = np.nan_to_num(means)
+        variance = np.where(np.isnan(mean), np.nan, (1 - saved) * routes.variance(means, counted))
+        return cls(mean, variance, weight * (1 - weight) * gap**2, routes.span(means * counted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,18 +163,18 @@ def calibrate(
     A sparse segment has rare but large errors, which would distort the law of the others.
     """
     rows = [np.array([actual, *forecast, pools, kind]) for actual, forecast, kind in replays]
-    cases = np.hstack([np.zeros((6, 0)), *rows])
+    cases = np.hstack([np.zeros((7, 0)), *rows])
     cases = cases[:, np.isfinite(cases).all(axis=0) & (cases[2] > 0)]
-    kinds = [cases[:5, cases[5] == kind] for kind in (0, 1)]
+    kinds = [cases[:-1, cases[-1] == kind] for kind in (0, 1)]
     params = [_most_likely(kind, pools.max() + 1) for kind in kinds]
     return Calibration(np.array([kind.shape[1] for kind in kinds]), np.array(params), is_sparse)
 
 
 def _most_likely(cases: Floats, n_pools: int) -> Floats:
-    actual, mean, variance, between, pools = cases
+    actual, mean, variance, between, span, pools = cases
     # In units of the model's error, the search is the same in any currency.
     se, at, shared = np.sqrt(variance), pools.astype(int), len(_MEANS)
-    errors, forecast = (actual - mean) / se, Forecast(mean / se, se / se, between / variance)
+    errors, forecast = (actual - mean) / se, Forecast(mean / se, se / se, between / variance, span)
     # One wild cell spoils a case in each replay, and must not widen every other segment's errors.
     most = max(2 * np.sort(abs(errors))[: -len(REPLAY_SHARES)].max(initial=0), _FAR)
     errors = errors.clip(-most, most)
@@ -197,9 +205,9 @@ def _most_likely(cases: Floats, n_pools: int) -> Floats:
 
 def _law(params: Floats, pool_scale: Floats, forecast: Forecast) -> ErrorLaw:
     """Give a law with a mean of zero, and more skew the noisier the sum."""
-    log_scale, skew, skew_slope, log_tail, log_between = params
-    se = np.sqrt(forecast.variance)
+    log_scale, skew, skew_slope, log_tail, log_between, span_power = params
+    se = np.sqrt(forecast.variance) * (forecast.span / _USUAL_SPAN) ** span_power
     noisiness = divide(se, se + abs(forecast.mean), 0.0) - _USUAL_NOISINESS
-    unit = np.sqrt(forecast.variance + np.exp(log_between) * forecast.between)
+    unit = np.sqrt(se**2 + np.exp(log_between) * forecast.between)
     unit *= np.exp(log_scale + pool_scale)
     return ErrorLaw.centred(unit, skew + skew_slope * noisiness, np.exp(log_tail))

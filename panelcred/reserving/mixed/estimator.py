@@ -65,13 +65,13 @@ class MixedReserve(ReserveEstimator):
     year :math:`i` and age :math:`j`. The segment's effect :math:`f` is Gaussian. It is the sum of a
     ``level``; a pattern by ``age``; a level and a ``speed`` that change with the ``origin``; and a
     ``drift`` over calendar years. The model is fitted three times, with these standard deviations
-    on the log scale. They were estimated from US Schedule P data as at 2007.
+    on the log scale. They were chosen on US Schedule P data as at 2007.
 
     ========= ============================== ===== ==== ====== ===== =====
     Setting   Amount on volume               level age  origin speed drift
     ========= ============================== ===== ==== ====== ===== =====
     paid_sd   Payment on premium             0.22  0.45 0.24   0.28  0.11
-    payout_sd Payment on outstanding         0     0.30 0.26   0     0.22
+    payout_sd Payment on outstanding         0     0.20 0.26   0     0.30
     carry_sd  Next outstanding on the same   0     0.14 0.06   0     0.16
     ========= ============================== ===== ==== ====== ===== =====
 

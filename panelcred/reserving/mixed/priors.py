@@ -10,7 +10,9 @@ from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.mixed.field.model import FieldPrior
 
-PERSISTENCE = 0.8  # the correlation of an effect from one year to the next
+_PERSISTENCE = 0.8  # the correlation of an effect from one year to the next
+# Case reserves are set afresh each year, so an unusual rate on them fades sooner.
+OUTSTANDING_PERSISTENCE = 0.5
 PIVOT = 0.7  # the log of the age in years about which a change of speed turns the pattern
 _TOO_WIDE = 5  # on the log scale, so surely a percentage
 _SMOOTHNESS = 4.0  # the precision of a second difference of the pool's age effects
@@ -36,7 +38,7 @@ class Priors:
     """The spreads of payments on premium, and of payments and next outstanding on outstanding."""
 
     paid: Spreads = Spreads(level=0.22, age=0.45, origin=0.24, speed=0.28, drift=0.11)
-    payout: Spreads = Spreads(level=0.0, age=0.30, origin=0.26, speed=0.0, drift=0.22)
+    payout: Spreads = Spreads(level=0.0, age=0.20, origin=0.26, speed=0.0, drift=0.30)
     carry: Spreads = Spreads(level=0.0, age=0.14, origin=0.06, speed=0.0, drift=0.16)
 
 
@@ -57,7 +59,12 @@ def read_spreads(setting: str, given: object, defaults: Spreads) -> Spreads:
 
 
 def field_prior(
-    spreads: Spreads, ages: Floats, columns: Ints, loose: Floats, first_noise: float
+    spreads: Spreads,
+    ages: Floats,
+    columns: Ints,
+    loose: Floats,
+    first_noise: float,
+    persistence: float = _PERSISTENCE,
 ) -> FieldPrior:
     """Lay the spreads on yearly origins and on ages in years.
 
@@ -67,12 +74,12 @@ def field_prior(
     log_age = np.log(np.maximum(ages, 1))[age]
     near_age = np.exp(-_apart(log_age))
     by_origin = spreads.origin**2 + spreads.speed**2 * np.outer(log_age - PIVOT, log_age - PIVOT)
-    drift = spreads.drift**2 * near_age * PERSISTENCE ** _apart(1.0 * (origin + age))
+    drift = spreads.drift**2 * near_age * persistence ** _apart(1.0 * (origin + age))
     # The first age is too unlike the others to be smoothed with them.
     bends = np.diff(np.eye(columns.max() + 1), 2, axis=0)[1:]
     return FieldPrior(
         lasting=spreads.level**2 + spreads.age**2 * near_age,
-        changing=by_origin * PERSISTENCE ** _apart(1.0 * origin) + drift,
+        changing=by_origin * persistence ** _apart(1.0 * origin) + drift,
         columns=columns[age],
         roughness=_SMOOTHNESS * bends.T @ bends,
         noise=np.where(age == 0, first_noise, 1.0),

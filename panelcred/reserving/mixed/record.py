@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from panelcred.core.arrays import Bools, Floats, Ints
+from panelcred.core.arrays import Bools, Floats, Ints, divide
 from panelcred.mixed.field.model import FieldFit
 from panelcred.reserving.credible.pooling import Pooled
 
@@ -87,6 +87,17 @@ class Routes:
         weighted, squared = (self._on_points(means * weights**power) for power in (1, 2))
         variance = self.fit.estimation_variance(weighted) + self.fit.process_variance(squared)
         return variance.T.reshape(np.broadcast_shapes(means.shape, np.shape(weights))[:-2])
+
+    def span(self, amounts: Floats) -> Floats:
+        """Give the number of equal calendar years that each segment's amounts are as spread as.
+
+        It is 1 for amounts within one year, and for none. Axes before the segments' are kept.
+        """
+        rows = self.fit.prior.rows
+        calendar = rows + np.arange(len(rows)) - np.searchsorted(rows, rows)
+        by_year = self._on_points(abs(amounts)) @ np.eye(calendar.max() + 1)[calendar]
+        span = divide(by_year.sum(axis=2) ** 2, (by_year**2).sum(axis=2), 1.0)
+        return span.T.reshape(amounts.shape[:-2])
 
     def _on_points(self, cells: Floats) -> Floats:
         size, n_points = self.points.size, self.fit.field.shape[1]

@@ -13,7 +13,7 @@ from panelcred.mixed.field.model import FieldFit, FieldPrior
 from panelcred.reserving.credible.pooling import last_ages
 from panelcred.reserving.mixed.bias import Smearing
 from panelcred.reserving.mixed.preparing import Book, net_paid, read_outstanding, read_premium
-from panelcred.reserving.mixed.priors import Priors, Spreads, field_prior
+from panelcred.reserving.mixed.priors import OUTSTANDING_PERSISTENCE, Priors, Spreads, field_prior
 from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.mixed.years import Years, smooth_rates
 
@@ -163,7 +163,7 @@ def _on_opening(payments: _Payments, amounts: Floats, volumes: Floats, spreads: 
         rates = smooth_rates(amounts, volumes, years.closes[:, :-1], pools)
         tilts = tilts * _about_one(rates, columns)
     loose = np.zeros((len(pools), years.rows[-1] + 1))
-    prior = field_prior(spreads, years.ages[:-1], columns, loose, 1.0)
+    prior = field_prior(spreads, years.ages[:-1], columns, loose, 1.0, OUTSTANDING_PERSISTENCE)
     return _Model.of(payments, amounts, volumes, tilts[pools], prior)
 
 

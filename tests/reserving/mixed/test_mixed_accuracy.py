@@ -10,6 +10,9 @@ import panelcred as pc
 from panelcred.reserving.credible.calibration import ErrorLaw
 from panelcred.reserving.mixed import bias
 from panelcred.reserving.mixed.errors import Forecast, calibrate
+from panelcred.reserving.mixed.preparing import Book
+from panelcred.reserving.mixed.priors import Priors
+from panelcred.reserving.mixed.routes import fit_routes
 from support.simulated_claims import FIRST_YEAR, simulated_claims
 
 YEARS = 7
@@ -104,12 +107,34 @@ def test_calibration_finds_each_pools_scale_and_keeps_sparse_segments_apart():
     unit = np.where(pools, 2.0, 1.0) * np.where(is_sparse, 3.0, 1.0)
     law = ErrorLaw.centred(unit, np.array(0.4), np.array(0.5))
     errors = law.location + law.scale * np.sinh(0.5 * (random.normal(size=n) + 0.4))
-    forecast = Forecast(np.full(n, 3.0), np.ones(n), np.zeros(n))
+    forecast = Forecast(np.full(n, 3.0), np.ones(n), np.zeros(n), np.full(n, 2.0))
     found = calibrate([(3 + errors, forecast, is_sparse)], pools, is_sparse)
     assert found.cases.tolist() == [4000, 2000]
     scales = np.exp(found.params[:, :1] + found.params[:, -2:])
     np.testing.assert_allclose(scales, [[1, 2], [3, 6]], rtol=0.12)
     np.testing.assert_allclose(np.exp(found.params[:, 3]), 0.5, atol=0.1)
+
+
+@pytest.mark.parametrize("power", [-0.3, 0.0, 0.2])
+def test_calibration_finds_how_errors_grow_with_the_years_in_a_sum(power):
+    random, n = np.random.default_rng(0), 3000
+    spans, pools = random.uniform(1, 5, n), np.zeros(n, dtype=int)
+    forecast = Forecast(np.full(n, 50.0), np.ones(n), np.zeros(n), spans)
+    actual = 50 + spans**power * random.normal(size=n)
+    found = calibrate([(actual, forecast, pools > 0)], pools, pools > 0)
+    assert found.params[0, -2] == pytest.approx(power, abs=0.08)
+
+
+@pytest.mark.parametrize("steps", [1, 4])
+def test_a_span_counts_calendar_years_at_any_grain(steps):
+    claims, _ = simulated_claims(0, segments=3, years=5, steps=steps)
+    paid = claims["paid"].as_at(FIRST_YEAR + 4).arrays
+    routes = fit_routes(Book(paid, None, np.zeros(3, dtype=int)), Priors())
+    year = np.indices(paid.shape[1:]).sum(axis=0) // steps - 5
+    first, second, third = ((year == at) / (year == at).sum() for at in range(3))
+    sums = np.array([0 * first, third, first + second + third, 3 * first - third])
+    spans = routes.span(sums[:, None] * np.ones(paid.shape))
+    np.testing.assert_allclose(spans.T, [[1, 1, 3, 1.6]] * 3)
 
 
 def test_a_low_quantile_below_zero_is_noted():

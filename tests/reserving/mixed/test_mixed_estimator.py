@@ -287,7 +287,7 @@ def test_with_no_prior_spread_every_segment_pays_as_its_pool():
     wider = pc.MixedReserve(payout_sd={"level": 0.4}).fit(CLAIMS)
     assert_allclose(wider.routes()["by_payments"], PLAIN.routes()["by_payments"])
     assert (wider.routes()["by_outstanding"] != PLAIN.routes()["by_outstanding"]).all()
-    assert "level 0.4, age 0.3" in str(wider.summary())
+    assert "level 0.4, age 0.2" in str(wider.summary())
 
 
 @pytest.mark.parametrize(
