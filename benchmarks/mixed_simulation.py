@@ -69,7 +69,7 @@ def incurred(options: Options) -> Iterator[Check]:
     design = {"books": 8, "segments": options.size(120)}
     paid = _cases(paid_only=True, **design)
     # Incurred that knows something must help, and any other must cost little.
-    most = {"paid only": None, "case": 1, "good": 1, "useless": 1.05, "paid": 1.05}
+    most = {"paid only": None, "case": 0.9, "good": 0.5, "useless": 1.05, "paid": 1.05}
     for kind, target in most.items():
         cases = _cases(incurred=kind, **design) if target else paid
         name = f"Incurred {kind!r}" if target else "Paid only"
