@@ -118,7 +118,7 @@ class Backtest(Result):
             & ~self._has_all_intervals,
         }
         notes += [
-            f"Of the cases, {marks.sum():,} {text}."
+            f"Cases that {text}: {marks.sum():,}."
             for text, marks in left_out.items()
             if marks.any()
         ]

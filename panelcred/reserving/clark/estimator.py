@@ -55,7 +55,7 @@ class Clark(ReserveEstimator):
     >>> fit = pc.Clark(truncate_at=240).fit(pc.datasets.load("taylor_ashe"))
     >>> (fit.totals[["reserve", "se"]] / 1e6).round(2)
            reserve    se
-    total    28.91  4.85
+    total    28.93  4.85
     """
 
     max_cells = 5_000_000

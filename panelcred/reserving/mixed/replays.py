@@ -15,6 +15,7 @@ from panelcred.reserving.mixed.preparing import Book
 from panelcred.reserving.mixed.priors import Priors
 from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.mixed.routes import fit_routes
+from panelcred.reserving.mixed.years import Years
 from panelcred.triangle.triangle import Triangle
 
 # All segments share one stretch of the reserving cycle, so no book counts for more than this many.
@@ -46,7 +47,13 @@ def learn(book: Book, priors: Priors) -> Learned:
     cases = [
         (one.actual, Forecast.of(one.routes, weight, one.window), one.is_sparse) for one in replays
     ]
-    return Learned(weight, calibrate(cases, book.pools, is_sparse(book.paid.cumulative)))
+    return Learned(weight, calibrate(cases, book.pools, _has_empty_years(book)))
+
+
+def _has_empty_years(book: Book) -> Bools:
+    """Judge sparseness on whole years, as one empty quarter says little of a segment."""
+    years = Years.of(book.paid.grid)
+    return is_sparse(years.by_row(years.at_close(book.paid.cumulative)))
 
 
 def _replay(book: Book, priors: Priors) -> Iterator[_Replay]:
@@ -58,7 +65,7 @@ def _replay(book: Book, priors: Priors) -> Iterator[_Replay]:
         last = last_ages(earlier.paid, book.pools)
         window, actual = later_payments(Triangle(earlier.paid), Triangle(book.paid), last)
         if window.any():
-            sparse = is_sparse(earlier.paid.cumulative)
+            sparse = _has_empty_years(earlier)
             yield _Replay(fit_routes(earlier, priors), window, actual, sparse)
 
 

@@ -378,3 +378,16 @@ def test_a_tail_within_the_ages_of_the_book_is_said_to_have_no_error():
     fit = pc.MixedReserve(pool="pool", tail="outstanding", tail_decay=0).fit(claims)
     assert marked(fit, "tail_without_error")[:4] == [[0], [1], [2], [3]]
     assert not marked(fit, "outstanding_beyond")
+
+
+def test_one_empty_first_quarter_barely_moves_a_segments_error():
+    book = simulate_book(16, 7, months=3, seed=4)
+    paid, incurred = book["paid"].to_numpy(), book["incurred"].to_numpy()
+    premium = book["paid"].arrays.exposure
+    emptied = paid.copy()
+    emptied[0, 2, 0] = 0
+    before, after = (
+        pc.MixedReserve().fit(as_set(one, incurred, premium, 3).as_at(2016)).totals["se"].iloc[0]
+        for one in (paid, emptied)
+    )
+    assert after == pytest.approx(before, rel=0.03)
