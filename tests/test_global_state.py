@@ -75,6 +75,22 @@ def test_fits_in_threads_equal_a_serial_one(name, in_threads):
         assert str(other_summary) == str(summary)
 
 
+def test_no_fit_swaps_the_list_of_filters(monkeypatch):
+    """Recording warnings swaps it, as `Series.where` does, and threads catch that only by luck."""
+    swapped, enter = [], warnings.catch_warnings.__enter__
+    for case in CASES.values():
+        case.estimator.fit(case.data)  # a first import may record
+
+    def spy(self):
+        swapped.append(name)
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", spy)
+    for name in CASES:
+        CASES[name].estimator.fit(CASES[name].data).summary()
+    assert swapped == []
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_reads_in_threads(suffix, tmp_path, in_threads):
     path, table = tmp_path / f"panel.{suffix}", PANEL[["year", "w"]]

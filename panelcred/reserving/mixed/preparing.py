@@ -106,9 +106,10 @@ def _is_other_unit(book: Book, losses: Floats, used_up: Floats) -> Bools:
     The robust fit would take all their payments for outliers. Medians ignore a few large claims.
     A ratio far below is left alone, since a small segment may well have almost no losses.
     """
-    usual = pd.Series(median(divide(losses, used_up)))
-    usual = usual.where(usual > 0)
-    return np.asarray(usual > OTHER_UNIT * usual.groupby(book.pools).transform("median"))
+    usual = median(divide(losses, used_up))
+    usual = np.where(usual > 0, usual, np.nan)
+    of_pool = pd.Series(usual).groupby(book.pools).transform("median").to_numpy()
+    return np.asarray(usual > OTHER_UNIT * of_pool)
 
 
 def _loss_ratios(book: Book, losses: Floats, used_up: Floats) -> Floats:
