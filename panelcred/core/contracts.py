@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import visible
+from panelcred.core.progress import Progress, watched
 from panelcred.core.summary import Summary, extended
 from panelcred.core.warning_filters import confining
 
@@ -20,16 +21,23 @@ if TYPE_CHECKING:
 _MOST_CELLS_SHOWN = 9  # of a setting that is a table
 
 
-def _confine_methods(cls: type) -> None:
-    """Keep the public methods and properties of our own classes from changing warning filters."""
+def _wrap_methods(cls: type) -> None:
+    """Make the public members of our own classes show progress and leave warning filters alone."""
     if cls.__module__.startswith("panelcred."):
         for name, method in list(vars(cls).items()):
             if name.startswith("_") and name != "__post_init__":
                 continue
+            label = "Fitting" if name == "fit" else "Working"
             if isfunction(method):
-                setattr(cls, name, confining(method))
+                setattr(cls, name, watched(confining(method), label, _wants_progress))
             elif isinstance(method, property) and method.fget is not None:
-                setattr(cls, name, method.getter(confining(method.fget)))
+                getter = watched(confining(method.fget), label, _wants_progress)
+                setattr(cls, name, method.getter(getter))
+
+
+def _wants_progress(owner: object = None) -> bool:
+    """Read an estimator's `progress` setting, which its result keeps as `_progress`."""
+    return bool(getattr(owner, "progress", getattr(owner, "_progress", True)))
 
 
 # Not a dataclass itself, so that a user's subclass may be a frozen one, a plain one or neither.
@@ -42,7 +50,7 @@ class Estimator(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        _confine_methods(cls)
+        _wrap_methods(cls)
 
     @abstractmethod
     def fit(self, data: Any) -> Result:
@@ -80,7 +88,7 @@ class Reported(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        _confine_methods(cls)
+        _wrap_methods(cls)
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -93,7 +101,8 @@ class Reported(ABC):
         The tables are the summary's and, for a fit, those that it lacks, such as ``to_frame()``.
         A file already at `path` is replaced, or left whole if the writing fails.
         """
-        self._full_summary().to_excel(path)
+        with Progress("Writing the workbook", enabled=_wants_progress(self)):
+            self._full_summary().to_excel(path)
 
     def _full_summary(self) -> Summary:
         """Give the summary with every table that belongs in a workbook."""

@@ -1,26 +1,40 @@
-"""A progress bar that shows only on a long run that someone is watching."""
+"""A line of progress that shows only on a long run that someone is watching.
+
+tqdm does not serve here. In a notebook it needs ipywidgets, and without them it warns and writes to
+stderr, where it leaves an output that cannot be removed. It also draws only when told of a step, so
+it shows nothing during one long call to numpy.
+"""
 
 import importlib
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable
-from contextvars import ContextVar
-from typing import Any, Self
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
+from functools import wraps
+from typing import Any, ParamSpec, Self, TypeVar
 
 from panelcred.core.formatting import visible
 from panelcred.core.internals import is_attended
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 DELAY_SECONDS = 2.0
 REFRESH_SECONDS = 0.2
+_INNER_DELAY_SECONDS = 0.5  # so that brief inner blocks do not make the line flicker
 _BAR_WIDTH = 20
-_is_taken: ContextVar[bool] = ContextVar("progress", default=False)
+_current: ContextVar["_Job | None"] = ContextVar("progress", default=None)
 
 
 class Progress:
-    """Count the work done inside a ``with`` block, and clear the bar on leaving it.
+    """Count the work done inside a ``with`` block, and clear the line on leaving it.
 
-    Of nested blocks, only the outermost can show a bar, so turning it off silences them all.
+    With a `total`, the line is a bar. Without one, it has the count and the time so far. Nested
+    blocks share the line: it goes to the outermost that has a total, or else to the innermost.
+    A block that is not `enabled` silences itself and all inside it.
 
     Examples
     --------
@@ -32,38 +46,153 @@ class Progress:
     def __init__(
         self,
         label: str,
-        total: float,
+        total: float | None = None,
         *,
         enabled: bool = True,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._label, self._total, self._enabled, self._clock = label, total, enabled, clock
-        self._done = 0.0
+        self.label, self.total, self.enabled, self.clock = label, total, enabled, clock
+        self.done = 0.0
 
     def __enter__(self) -> Self:
-        self._screen = _find_screen() if self._enabled and not _is_taken.get() else None
-        self._token = _is_taken.set(True)
-        self._start = self._clock()
-        self._due = self._start + DELAY_SECONDS
+        self.start = self._advanced = self.clock()
+        self._job = _open_job() or _Job(self)
+        self._token = _current.set(self._job)
+        self._job.add(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        _is_taken.reset(self._token)
-        if self._screen is not None:
-            self._screen.clear()
+        _current.reset(self._token)
+        self._job.remove(self)
 
     def advance(self, work: float = 1) -> None:
         """Record more of the work as done."""
-        self._done += work
-        if self._screen is not None and self._done > 0 and (now := self._clock()) >= self._due:
-            self._due = now + REFRESH_SECONDS
-            self._screen.show(visible(self._line(now - self._start)))
+        self.done += work
+        self._advanced = self.clock()
+        self._job.draw()
 
-    def _line(self, seconds: float) -> str:
-        share = self._done / max(self._total, self._done)
-        left = round(seconds * (1 - share) / share)
+    def line(self, now: float, job_start: float) -> str:
+        """Say how far the work has come."""
+        so_far = f"{_minutes(now - job_start)} so far"
+        if self.total is None:
+            count = f"step {self.done:,.0f}, " if self.done else ""
+            return f"{self.label}: {count}{so_far}"
+        share = self.done / max(self.total, self.done) if self.done > 0 else 0.0
         bar = ("#" * int(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
-        return f"{self._label} [{bar}] {int(100 * share):3d}%, {left // 60}:{left % 60:02d} left"
+        left = self.start + (self._advanced - self.start) / share - now if share else 0.0
+        estimate = f", {_minutes(left)} left" if left >= 1 else ""
+        return f"{self.label} [{bar}] {int(100 * share):3d}%, {so_far}{estimate}"
+
+
+def tick() -> None:
+    """Count a step of a loop whose length is not known, if anyone is watching."""
+    if (job := _current.get()) is not None and job.screen is not None:
+        for bar in job.bars[-1:]:
+            if bar.total is None:
+                bar.advance()
+
+
+def watched(
+    function: Callable[P, T], label: str = "Working", is_wanted: Callable[..., bool] | None = None
+) -> Callable[P, T]:
+    """Show that a public function is at work, unless its caller does so already.
+
+    `is_wanted` is asked with the first argument, and may silence the call.
+    """
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        if _open_job() is not None:
+            return function(*args, **kwargs)
+        with Progress(label, enabled=is_wanted is None or is_wanted(*args[:1])):
+            return function(*args, **kwargs)
+
+    return call
+
+
+def _minutes(seconds: float) -> str:
+    return "{}:{:02d}".format(*divmod(round(seconds), 60))
+
+
+def _open_job() -> "_Job | None":
+    job = _current.get()
+    return job if job is not None and job.bars else None  # a thread can outlive its caller's block
+
+
+class _Job:
+    """An outermost block and those open inside it."""
+
+    def __init__(self, outermost: Progress) -> None:
+        self.bars: list[Progress] = []
+        self.screen = _find_screen() if outermost.enabled else None
+        self._outermost, self._due = outermost, outermost.start + DELAY_SECONDS
+        self._context = copy_context()  # by which a kernel knows the cell
+
+    def add(self, bar: Progress) -> None:
+        self.bars.append(bar)
+        if bar is self._outermost and self.screen is not None:
+            _PAINTER.add(self)
+
+    def remove(self, bar: Progress) -> None:
+        self.bars.remove(bar)
+        if bar is self._outermost and self.screen is not None:
+            with _PAINTER.lock:
+                _PAINTER.jobs.remove(self)
+                with suppress(OSError, ValueError):
+                    self.screen.clear()
+
+    def draw(self) -> None:
+        if self.screen is None or (now := self._outermost.clock()) < self._due:
+            return
+        # A terminal that has closed must not stop the work.
+        with _PAINTER.lock, suppress(OSError, ValueError):
+            self._due = now + REFRESH_SECONDS
+            if _PAINTER.jobs[:1] != [self]:  # of jobs in several threads, the oldest is shown
+                return
+            if (bar := self._shown(now)) is None:
+                self.screen.clear()
+            else:
+                self._context.run(self.screen.show, visible(bar.line(now, self._outermost.start)))
+
+    def _shown(self, now: float) -> Progress | None:
+        shown = None
+        for bar in self.bars.copy():
+            if not bar.enabled:
+                return None
+            if now - bar.start >= _INNER_DELAY_SECONDS:
+                if bar.total is not None:
+                    return bar
+                shown = bar
+        return shown
+
+
+class _Painter:
+    """A thread that keeps the line moving between steps. It ends when no watched job is open."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.jobs: list[_Job] = []
+        self._thread: threading.Thread | None = None
+
+    def add(self, job: _Job) -> None:
+        with self.lock:
+            if self._thread is None or not self._thread.is_alive():
+                self._thread = threading.Thread(target=self._run, name="progress", daemon=True)
+                with suppress(RuntimeError):  # without threads, each step still draws the line
+                    self._thread.start()
+            self.jobs.append(job)
+
+    def _run(self) -> None:
+        while True:
+            time.sleep(REFRESH_SECONDS)
+            with self.lock:
+                if not self.jobs:
+                    self._thread = None
+                    return
+                self.jobs[0].draw()
+
+
+_PAINTER = _Painter()
 
 
 class _Terminal:
@@ -81,6 +210,7 @@ class _Terminal:
     def clear(self) -> None:
         if self._width:
             print(f"\r{'':<{self._width}}\r", end="", file=sys.stderr, flush=True)
+            self._width = 0
 
 
 class _Notebook:
@@ -109,8 +239,14 @@ def _terminal_columns() -> int:
 
 
 def _find_screen() -> _Terminal | _Notebook | None:
+    # The workers of a pool would write over each other's lines.
+    processes = sys.modules.get("multiprocessing")
+    if os.environ.get("PANELCRED_PROGRESS") == "0" or (processes and processes.parent_process()):
+        return None
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if (kernel := getattr(shell, "kernel", None)) is not None:
         return _Notebook() if is_attended(kernel) else None
-    is_terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
-    return _Terminal() if is_terminal else None
+    try:
+        return _Terminal() if sys.stderr.isatty() else None
+    except (AttributeError, ValueError):  # there is no stderr, or it is closed
+        return None

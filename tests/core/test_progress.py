@@ -60,7 +60,7 @@ def test_a_terminal_shows_the_bar_after_two_seconds_and_is_left_blank(monkeypatc
         assert terminal.getvalue() == ""
         clock.now += 28.1
         bar.advance(20)
-        assert terminal.line() == "Work [#####---------------]  25%, 1:30 left"
+        assert terminal.line() == "Work [#####---------------]  25%, 0:30 so far, 1:30 left"
     assert terminal.line() == ""
     assert "\n" not in terminal.getvalue()
 
@@ -111,8 +111,8 @@ def test_a_notebook_updates_one_output_then_empties_it(monkeypatch):
     terminal, calls = stderr_as(monkeypatch, Terminal()), as_notebook(monkeypatch, attended=True)
     run(2, 5)
     assert calls == [
-        ("new", "Work [##########----------]  50%, 0:05 left"),
-        ("update", "Work [####################] 100%, 0:00 left"),
+        ("new", "Work [##########----------]  50%, 0:05 so far, 0:05 left"),
+        ("update", "Work [####################] 100%, 0:10 so far"),
         ("update", ""),
     ]
     assert terminal.getvalue() == ""
