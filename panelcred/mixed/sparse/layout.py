@@ -1,0 +1,108 @@
+"""Where each entry of the matrix, of its factor and of its inverse lies in one flat array.
+
+The array holds, for the unknowns in their order of elimination: the stages' diagonal; the stages'
+sparse rows; the dense core; and the border, which is every unknown's entries in the dense columns.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from panelcred.core.arrays import Floats, Ints
+from panelcred.mixed.sparse.ordering import Ordering
+
+
+class Stage(NamedTuple):
+    """Unconnected unknowns, eliminated in one pass.
+
+    Attributes
+    ----------
+    unknowns, entries : slice
+        Their places in the order, and those of their sparse rows in the flat array.
+    heads, owners, ends : ndarray of int
+        Where each row's entries start, and each entry's row and its column after the stage.
+    pair_heads, partners, slots : ndarray of int
+        Each entry is paired with itself and those before it in its row. These give where its pairs
+        start, each pair's other entry, and which of the `targets` the pair's product changes.
+    """
+
+    unknowns: slice
+    entries: slice
+    heads: Ints
+    owners: Ints
+    ends: Ints
+    pair_heads: Ints
+    partners: Ints
+    slots: Ints
+    targets: Ints
+
+
+class Layout:
+    """The places of the entries that an ordering fills."""
+
+    def __init__(self, ordering: Ordering) -> None:
+        self.order, self.n_border = ordering.order, ordering.n_border
+        self.size, self.ranks = len(self.order), np.argsort(self.order)
+        self.n_inner = self.size - self.n_border
+        matrices = ordering.neighbours
+        counts = np.concatenate([np.zeros(0, int), *(np.diff(one.indptr) for one in matrices)])
+        self.n_staged, self.n_core = len(counts), self.size - len(counts)
+        ends = np.concatenate([np.zeros(0, int), *(one.indices for one in matrices)])
+        self._keys = np.arange(self.n_staged).repeat(counts) * self.size + ends
+        self._core_start = self.n_staged + len(ends)
+        self._border_start = self._core_start + self.n_core**2
+        self.length = self._border_start + self.size * self.n_border
+        self.diagonal = self._places(self.ranks, self.ranks)
+        self.stages: list[Stage] = []
+        unknowns, entries = slice(0, 0), slice(0, self.n_staged)
+        for matrix in matrices:
+            unknowns = slice(unknowns.stop, unknowns.stop + matrix.shape[0])
+            entries = slice(entries.stop, entries.stop + matrix.nnz)
+            self.stages.append(self._stage(matrix, unknowns, entries))
+
+    def places(self, rows: Ints, columns: Ints) -> Ints:
+        """Return the places of some entries, in either triangle. One that is not held has -1."""
+        rows, columns = self.ranks[rows], self.ranks[columns]
+        return self._places(np.minimum(rows, columns), np.maximum(rows, columns))
+
+    def core(self, flat: Floats) -> Floats:
+        """View the core, of which only the upper triangle is used."""
+        return flat[self._core_start : self._border_start].reshape(self.n_core, self.n_core).T
+
+    def border(self, flat: Floats) -> Floats:
+        """View the border."""
+        return flat[self._border_start :].reshape(self.size, self.n_border)
+
+    def _places(self, early: Ints, late: Ints) -> Ints:
+        places = late * self.n_core + early + (self._core_start - self.n_staged * (self.n_core + 1))
+        is_staged = early < self.n_staged
+        if len(at := np.flatnonzero(late >= self.n_inner)):
+            places[at] = early[at] * self.n_border + late[at] + (self._border_start - self.n_inner)
+            is_staged[at] = False
+        at = np.flatnonzero(is_staged)
+        early, late = early[at], late[at]
+        places[at] = np.where(early == late, early, -1)
+        if len(self._keys):
+            is_off = early != late
+            keys = (early * self.size + late)[is_off]
+            found = np.searchsorted(self._keys[:-1], keys)
+            places[at[is_off]] = np.where(self._keys[found] == keys, self.n_staged + found, -1)
+        return places
+
+    def _stage(self, matrix: sparse.csr_array, unknowns: slice, entries: slice) -> Stage:
+        heads, ends = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int64)
+        owners = np.arange(matrix.shape[0]).repeat(np.diff(heads))
+        counts = np.arange(1, len(ends) + 1) - heads[owners]
+        pair_heads = np.append(0, counts.cumsum()).astype(np.int32)
+        partners = np.arange(pair_heads[-1]) - (pair_heads[:-1] - heads[owners]).repeat(counts)
+        places = self._places(ends[partners], ends.repeat(counts))
+        is_target = np.zeros(self._border_start, dtype=bool)
+        is_target[places] = True
+        targets, numbers = np.flatnonzero(is_target), np.empty(len(is_target), dtype=np.int32)
+        numbers[targets] = np.arange(len(targets))
+        rows = heads, owners, (ends - unknowns.stop).astype(np.int32)
+        pairs = pair_heads, partners.astype(np.int32), numbers[places]
+        return Stage(unknowns, entries, *rows, *pairs, targets)
