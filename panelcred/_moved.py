@@ -2,6 +2,10 @@
 
 import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_loader
+from types import ModuleType
+from typing import Any
 
 _MOVED = {
     "credibility.bayes_result": "credibility.bayes.result",
@@ -33,9 +37,22 @@ _MOVED = {
 }
 
 
+class _OldModules:
+    """Python's import system asks this finder and loader for a module that has no file."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        package, _dot, old = name.partition(".")
+        loader: Any = self
+        return spec_from_loader(name, loader) if package == "panelcred" and old in _MOVED else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Let Python make an empty module, which `exec_module` replaces."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        new = _MOVED[module.__name__.removeprefix("panelcred.")]
+        sys.modules[module.__name__] = import_module(f"panelcred.{new}")
+
+
 def register_old_modules() -> None:
-    """Make each old name work, both in an import and as an attribute of its folder."""
-    for old, new in _MOVED.items():
-        folder, name = old.split(".")
-        module = sys.modules[f"panelcred.{old}"] = import_module(f"panelcred.{new}")
-        setattr(import_module(f"panelcred.{folder}"), name, module)
+    """Make each old name importable, without loading its module yet."""
+    sys.meta_path.append(_OldModules())

@@ -10,6 +10,8 @@ import panelcred as pc
 
 package = Path(pc.__file__).resolve().parent
 assert package.is_relative_to(Path.cwd().resolve()), f"imported another copy: {package}"
+for name in pc.__all__:
+    getattr(pc, name)
 assert not {"dask", "matplotlib"} & set(sys.modules), "importing panelcred loaded a slow package"
 assert (package / "py.typed").is_file(), "py.typed is missing"
 

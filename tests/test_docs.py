@@ -1,6 +1,7 @@
 """Run the ``pycon`` examples of the README and the manual. Blocks of one page share their names."""
 
 import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -48,6 +49,8 @@ def descendants(kind):
 def test_the_reference_lists_every_export_and_result():
     text = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.rst"))
     listed = set(re.findall(r":: panelcred[\w.]*\.(\w+)", text))
+    for package in (pc, pc.risk):
+        inspect.getmembers(package)  # a subclass is known only once it has been imported
     results = {kind.__name__ for kind in descendants(Result) if "panelcred." in kind.__module__}
     assert {*pc.__all__, *pc.risk.__all__, *results} - listed == {"datasets", "risk"}
 

@@ -33,7 +33,9 @@ def module_name(path):
 
 
 MODULES = {
-    module_name(path): ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")
+    module_name(path): ast.parse(path.read_text(encoding="utf-8"))
+    # A package's stub holds its imports, so it comes later and takes the place of __init__.py.
+    for path in (*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi"))
 }
 
 

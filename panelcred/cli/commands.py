@@ -18,6 +18,8 @@ from panelcred.core.summary import Summary, extended
 from panelcred.io.cells import tidy_name
 from panelcred.io.source import Source
 
+_MAY_USE_EXPOSURE = ("clark", "credible-reserve", "glm", "mixed-reserve", "separation")
+_OUTSIDE_THE_FIT = ("command", "file", "method", "output", "plot", "segment", "totals")
 _ROWS = "The fit numbers the table's rows from 1, not counting the header or rows skipped."
 
 
@@ -93,8 +95,8 @@ def fit_reserve(given: dict[str, Any]) -> Report:
 
 def _reserving_model(given: dict[str, Any]) -> Any:
     name = given["method"]
-    method, takes = METHODS[name], _settings_of(name)
-    is_adjusted = "past_inflation" in given and method is not pc.Separation
+    method, takes = getattr(pc, METHODS[name]), _settings_of(name)
+    is_adjusted = "past_inflation" in given and name != "separation"
     if is_adjusted:
         takes |= {"past_inflation", "future_inflation", "restate_exposure"}
     _refuse_unused_flags(given, takes)
@@ -121,9 +123,13 @@ def _reserving_model(given: dict[str, Any]) -> Any:
 
 def _refuse_unused_flags(given: dict[str, Any], takes: set[str]) -> None:
     name = given["method"]
+    # Finding a setting's users imports every method, so skip the flags that are no method's.
+    general = {*_taken_by(pc.read_triangle, given), *_OUTSIDE_THE_FIT} - {"exposure"}
     for setting in given:
+        if setting in takes or setting in general:
+            continue
         users = [method for method in METHODS if setting in _settings_of(method)]
-        if setting not in takes and (users or setting in ("past_inflation", "restate_exposure")):
+        if users or setting in ("past_inflation", "restate_exposure"):
             others = ", ".join(users) if users else "other methods"
             if setting in ("future_inflation", "restate_exposure"):
                 others = f"{others} or --past-inflation" if users else "--past-inflation"
@@ -141,12 +147,11 @@ def _refuse_unused_flags(given: dict[str, Any], takes: set[str]) -> None:
 
 
 def _settings_of(name: str) -> set[str]:
-    method = METHODS[name]
+    method = getattr(pc, METHODS[name])
     settings = {setting.name for setting in fields(method)}
     if _has_pattern(method):
         settings |= _settings_of("chain-ladder")
-    may_use_exposure = (pc.Clark, pc.CredibleReserve, pc.GLMReserve, pc.MixedReserve, pc.Separation)
-    if method.needs_exposure or method in may_use_exposure:
+    if method.needs_exposure or name in _MAY_USE_EXPOSURE:
         settings.add("exposure")
     return settings
 

@@ -3,32 +3,33 @@
 import argparse
 from collections.abc import Callable
 from functools import cache
-from typing import Any, get_args
+from typing import get_args
 
 import panelcred as pc
 from panelcred.cli.parsing import Parser, either, number_or_word, period, rate, section
 from panelcred.io.cells import tidy_name
 from panelcred.triangle.triangle import DevGrain, DevUnit, OriginGrain
 
-METHODS: dict[str, Any] = {
-    "chain-ladder": pc.ChainLadder,
-    "mack": pc.Mack,
-    "glm": pc.GLMReserve,
-    "odp-bootstrap": pc.ODPBootstrap,
-    "mixed-reserve": pc.MixedReserve,
-    "credible-reserve": pc.CredibleReserve,
-    "credible-chain-ladder": pc.CredibleChainLadder,
-    "bornhuetter-ferguson": pc.BornhuetterFerguson,
-    "benktander": pc.Benktander,
-    "cape-cod": pc.CapeCod,
-    "additive": pc.Additive,
-    "expected-loss-ratio": pc.ExpectedLossRatio,
-    "london-chain": pc.LondonChain,
-    "trended-chain-ladder": pc.TrendedChainLadder,
-    "grossing-up": pc.GrossingUp,
-    "de-vylder": pc.DeVylder,
-    "clark": pc.Clark,
-    "separation": pc.Separation,
+# By name, so that a run imports only the method that it uses.
+METHODS = {
+    "chain-ladder": "ChainLadder",
+    "mack": "Mack",
+    "glm": "GLMReserve",
+    "odp-bootstrap": "ODPBootstrap",
+    "mixed-reserve": "MixedReserve",
+    "credible-reserve": "CredibleReserve",
+    "credible-chain-ladder": "CredibleChainLadder",
+    "bornhuetter-ferguson": "BornhuetterFerguson",
+    "benktander": "Benktander",
+    "cape-cod": "CapeCod",
+    "additive": "Additive",
+    "expected-loss-ratio": "ExpectedLossRatio",
+    "london-chain": "LondonChain",
+    "trended-chain-ladder": "TrendedChainLadder",
+    "grossing-up": "GrossingUp",
+    "de-vylder": "DeVylder",
+    "clark": "Clark",
+    "separation": "Separation",
 }
 RENAMED = {
     "drop_diagonals": "--drop-diagonal",

@@ -30,7 +30,7 @@ _SWITCHES = {
     "restate_exposure": {False: "--no-restate-exposure"},
     "transpose": {True: "--transpose", False: "--no-transpose"},
 }
-_METHOD_NAMES = {method.__name__: name for name, method in METHODS.items()}
+_METHOD_NAMES = {method: name for name, method in METHODS.items()}
 
 
 class FlagSpelling(Spelling):

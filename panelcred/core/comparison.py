@@ -6,11 +6,20 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from panelcred.core import lazy
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, show
 
 ResultT = TypeVar("ResultT", bound=Result)
 _COMPARISONS: dict[type, type["Comparison[Any]"]] = {}
+# A comparison registers when its module is imported, which a fit does not do. These are the
+# modules for the results of each folder.
+_MODULES = {
+    "credibility": ["comparison"],
+    "panel": ["comparison"],
+    "rating": ["comparison", "tariff.comparison"],
+    "reserving": ["base.comparison", "provisions.comparison"],
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +31,10 @@ class Comparison(Result, Generic[ResultT]):
     def __init_subclass__(cls, accepts: Iterable[type] = (), **others: Any) -> None:
         """Become what :func:`compare` gives for the accepted results, and for their subclasses."""
         super().__init_subclass__(**others)
-        _COMPARISONS.update(dict.fromkeys(accepts, cls))
+        for kind in accepts:
+            # Ours may be imported after a user's own, and must not replace it.
+            if kind not in _COMPARISONS or not cls.__module__.startswith("panelcred."):
+                _COMPARISONS[kind] = cls
 
     @property
     def results(self) -> dict[str, ResultT]:
@@ -116,4 +128,9 @@ def check_one_kind(results: Mapping[str, Result], kind_of: Callable[[Result], ob
 
 
 def _comparison_of(result: Result) -> type[Comparison[Any]] | None:
-    return next((_COMPARISONS[kind] for kind in type(result).mro() if kind in _COMPARISONS), None)
+    kinds = type(result).mro()
+    for folder, modules in _MODULES.items():
+        if any(kind.__module__.startswith(f"panelcred.{folder}.") for kind in kinds):
+            for module in modules:
+                lazy.load(f"panelcred.{folder}.{module}")
+    return next((_COMPARISONS[kind] for kind in kinds if kind in _COMPARISONS), None)

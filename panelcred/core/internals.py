@@ -11,8 +11,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import patsy
-from patsy.parse_formula import parse_formula
 
 from panelcred.core.arrays import Floats
 
@@ -21,6 +19,7 @@ from panelcred.core.arrays import Floats
 
 def has_lone_power(terms: str) -> bool:
     """Tell whether a formula raises a single term to a power, as ``x**2`` does."""
+    from patsy.parse_formula import parse_formula
 
     # The public ModelDesc has already reduced x**2 to x. Only the parse tree still shows it.
     def search(node: Any) -> bool:
@@ -49,7 +48,9 @@ class _PatsyPickler(pickle.Pickler):
         if isinstance(obj, ModuleType):
             return importlib.import_module, (obj.__name__,)
         if transform := transform_class(obj):
-            return patsy.stateful_transform, (transform,)
+            from patsy import stateful_transform
+
+            return stateful_transform, (transform,)
         if any(base.__module__.startswith("patsy.") for base in type(obj).__mro__):
             return _rebuild, (type(obj), vars(obj))
         return NotImplemented

@@ -1,1 +1,5 @@
 """Linear panel regressions."""
+
+from panelcred.core import lazy
+
+__getattr__ = lazy.submodules(__name__)

@@ -131,7 +131,7 @@ def test_every_method_and_every_argument_of_the_readers_is_offered():
     needing_a_set = {pc.BerquistSherman, pc.CaseOutstanding, pc.MunichChainLadder}
     wrappers = {pc.EarnedPart, pc.InflationAdjusted}
     python_only = needing_more | needing_a_set | wrappers | {ReserveEstimator}
-    assert methods - python_only == set(METHODS.values())
+    assert methods - python_only == {getattr(pc, name) for name in METHODS.values()}
     for command, reader in [("credibility", pc.read_table), ("reserve", pc.read_triangle)]:
         for name in list(inspect.signature(reader).parameters)[1:]:
             assert flag_for(name).split()[0] in flags_of(command)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by
@@ -38,7 +38,7 @@ _MOST_BARS = 40
 _LINE_STYLES = {0.75: ":", 0.95: "--", 0.995: "-."}
 # The levels of the quantiles that `distribution` takes: those it marks, and those of its density.
 MARKED_LEVELS = np.array(list(_LINE_STYLES))
-DENSITY_LEVELS = special.ndtr(np.linspace(-3.6, 3.6, 241))
+DENSITY_LEVELS = np.array([NormalDist().cdf(z) for z in np.linspace(-3.6, 3.6, 241)])
 KINDS = ("reserves", "development", "link_ratios", "residuals", "fit", "distribution", "tail")
 
 

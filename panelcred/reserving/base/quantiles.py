@@ -2,10 +2,12 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from panelcred.core import lazy
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice, check_number
+
+special = lazy.Deferred("scipy.special")
 
 
 def read_levels(levels: ArrayLike) -> Floats:

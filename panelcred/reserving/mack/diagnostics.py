@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from panelcred.core import lazy
 from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.chain_ladder.links import Links
 from panelcred.triangle.axes import Axes
+
+special = lazy.Deferred("scipy.special")
 
 
 def calendar_test(links: Links, axes: Axes, interval: float) -> pd.DataFrame:

@@ -8,9 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from panelcred.core import spelling
+from panelcred.core import lazy, spelling
 from panelcred.core.arrays import Bools, Floats, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.reserving.base.cash_flows import for_each_period
@@ -37,6 +36,8 @@ from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mack.remarks import error_notes, error_reasons
 from panelcred.reserving.mack.sigmas import extend_sigmas, tail_variance
 from panelcred.triangle.triangle import Triangle
+
+special = lazy.Deferred("scipy.special")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
+from panelcred.core import lazy
 from panelcred.core.arrays import Floats, Ints, divide
+
+special = lazy.Deferred("scipy.special")
 
 CURVE_NAMES = {"loglogistic": "loglogistic", "weibull": "Weibull"}
 

@@ -10,9 +10,11 @@ Shares are by segment and age throughout, and the last is 1.
 """
 
 import numpy as np
-from scipy import interpolate
 
+from panelcred.core import lazy
 from panelcred.core.arrays import Floats, divide
+
+interpolate = lazy.Deferred("scipy.interpolate")
 
 # Flat periods added at the end, enough that where a pattern stops does not move the curve.
 _PADDING = 24

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from panelcred.core import lazy
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.quantiles import matched
 
+special = lazy.Deferred("scipy.special")
+
 SHAPES = ("normal", "lognormal", "gamma", "skewed")
-_LEVELS = special.ndtr(np.linspace(-8, 8, 16_001))  # on which a quantile function is inverted
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,9 @@ class Matched:
 
     def level_of(self, total: float) -> float:
         """Return the probability that the total is no more than some amount."""
-        quantiles = self.quantiles(_LEVELS, slice(-1, None))[0]
-        return float(np.interp(total, quantiles, _LEVELS, left=0, right=1))
+        levels = special.ndtr(np.linspace(-8, 8, 16_001))  # on which the quantiles are inverted
+        quantiles = self.quantiles(levels, slice(-1, None))[0]
+        return float(np.interp(total, quantiles, levels, left=0, right=1))
 
 
 @dataclass(frozen=True, eq=False)
