@@ -11,9 +11,9 @@ which is least at σ² = r/d. ML drops log|F| and has d = n. This is lme4's conv
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -53,6 +53,27 @@ class Surface(Protocol):
     def deviance(self, factor: Floats) -> float: ...
     def slope(self, factor: Floats) -> tuple[float, Floats]: ...
     def information_roots(self, factor: Floats) -> list[Floats]: ...
+
+
+@runtime_checkable
+class CurvedSurface(Protocol):
+    """A `Surface` on which the search can take second-order steps."""
+
+    def average_information(self, factor: Floats, directions: Floats) -> Floats:
+        """Approximate the deviance's second derivatives along k symmetric changes in ΛΛ'.
+
+        `directions` is (k, q, q). With V's changes A and B, the entry is y'PAPBPy / σ², less
+        (y'PAPy)(y'PBPy) / (σ⁴d) if σ² is profiled out. P takes y to V⁻¹ times its residual.
+        """
+
+
+class Slopes(NamedTuple):
+    """What a `CurvedSurface` gives at several Λs, which are on the first axis of each array."""
+
+    deviance: Floats
+    gradient: Floats
+    information_roots: list[Floats]
+    average_information: Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +160,22 @@ class Likelihood:
             z_products = stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z)
             gradient += stacks.gram(z) - stacks.gram(z_products)
         return solution.deviance, gradient
+
+    def average_information(self, factor: Floats, directions: Floats) -> Floats:
+        """Approximate the deviance's curvature, as `CurvedSurface` describes."""
+        solution, parts = self._whiten(factor)
+        q, standardiser = self.n_terms, solution.standardiser
+        own, shared = np.zeros((q * q, q * q)), np.zeros((len(standardiser), q * q))
+        for raw_z, root, xy in parts:
+            z = stacks.solve_lower(root, raw_z)
+            products = stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z)
+            loaded = (z[:, :, None] * products[-1]).reshape(q, q * q, -1)
+            own += stacks.gram(loaded)
+            shared += (products @ products[-1].T).reshape(len(shared), -1)
+        shared[-1] *= np.sqrt((self.known_scale is None) / self.degrees_of_freedom)
+        flat = directions.reshape(len(directions), -1)
+        information: Floats = flat @ (own - shared.T @ shared) @ flat.T
+        return information
 
     def effects(self, factor: Floats) -> Floats:
         """Return each group's predicted b over σ, as a column."""

@@ -1,5 +1,7 @@
 """The profiled likelihood as a statsmodels model, in coordinates scaled at one starting point."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ from statsmodels.base.model import LikelihoodModel
 
 from panelcred.core.arrays import Bools, Floats
 from panelcred.core.warning_filters import silenced
-from panelcred.mixed.likelihood import Surface
+from panelcred.mixed.likelihood import CurvedSurface, Surface
 
 # Loose on purpose: Newton steps refine the best result to full precision.
 OPTIMIZERS: dict[str, dict[str, float]] = {
@@ -25,13 +27,40 @@ def principal_axes(likelihood: Surface, factor: Floats) -> tuple[Floats, Floats]
     A unit step then matters about as much in every direction, whatever the units of the weights
     and the origin of time. Sizes fall within each block, and those of Λ's null space are zero.
     """
-    basis, sizes = np.zeros((likelihood.n_terms,) * 2), np.zeros(likelihood.n_terms)
-    for block, root in zip(likelihood.blocks, likelihood.information_roots(factor), strict=True):
-        nonzero = factor[block][:, factor[block].any(axis=0)]
-        directions, lengths, _ = np.linalg.svd(root @ nonzero)
-        basis[block, block] = np.linalg.solve(root, directions)
-        sizes[block][: len(lengths)] = lengths
+    return axes_from_roots(likelihood.information_roots(factor), factor, likelihood.blocks)
+
+
+def axes_from_roots(
+    roots: Sequence[Floats], factor: Floats, blocks: tuple[slice, ...]
+) -> tuple[Floats, Floats]:
+    """Return `principal_axes` from the roots of the information, at one Λ or at each of several."""
+    basis, sizes = np.zeros(factor.shape), np.zeros(factor.shape[:-1])
+    for block, root in zip(blocks, roots, strict=True):
+        rows = factor[..., block, :]
+        directions, lengths, _ = np.linalg.svd(root @ rows)
+        rank = rows.any(axis=-2).sum(axis=-1, keepdims=True)
+        basis[..., block, block] = np.linalg.solve(root, directions)
+        sizes[..., block] = lengths * (np.arange(lengths.shape[-1]) < rank)
     return basis, sizes
+
+
+def cholesky_curvature(
+    information: Callable[[Floats], Floats],
+    basis: Floats,
+    lower: Floats,
+    gradient: Floats,
+    free: Bools,
+) -> Floats:
+    """Return the deviance's curvature in the free entries of L, where Λ = basis @ L.
+
+    `information` gives its curvature along changes in ΛΛ', and `gradient` its slope in LL'.
+    """
+    rows, columns = np.nonzero(free)
+    moved, factor = basis.swapaxes(-1, -2), (basis @ lower).swapaxes(-1, -2)
+    halves = moved[..., rows, :, None] * factor[..., columns, None, :]
+    bending = 2 * gradient[..., rows[:, None], rows] * (columns[:, None] == columns)
+    curvature: Floats = information(halves + halves.swapaxes(-1, -2)) + bending
+    return curvature
 
 
 def free_entries(blocks: tuple[slice, ...], sizes: Floats) -> Bools:
@@ -88,6 +117,14 @@ class CholeskyModel(LikelihoodModel):  # type: ignore[misc]
         centre, step = self.score(params), 1e-7
         rows = [(self.score(params + step * unit) - centre) / step for unit in np.eye(len(params))]
         return (np.array(rows) + np.array(rows).T) / 2
+
+    def approximate_hessian(self, params: Floats) -> Floats:
+        """Return the Hessian from the average information, if the likelihood offers that."""
+        if not isinstance(self.likelihood, CurvedSurface):
+            return self.hessian(params)
+        lower, gradient = self.cholesky(params), self.slope(params)[1]
+        information = partial(self.likelihood.average_information, lower)
+        return -cholesky_curvature(information, np.eye(len(lower)), lower, gradient, self.free) / 2
 
     def climb(self, optimizer: str) -> Floats:
         """Run one of statsmodels' optimisers from the start, and return where it stops."""

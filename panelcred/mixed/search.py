@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from panelcred.core.arrays import Floats
-from panelcred.mixed.likelihood import Surface
+from panelcred.core.progress import tick
+from panelcred.mixed.likelihood import CurvedSurface, Likelihood, Slopes, Surface
 from panelcred.mixed.model import CholeskyModel, principal_axes
+from panelcred.mixed.newton import climb_together
 
 _MAX_ROUNDS = 25
+# A climb that ends with a size below this may have been on its way to zero.
+_SMALL_SIZE = 0.05
 # A fit has converged when the deviance has less than this left to gain.
 CONVERGED = 1e-6
 
@@ -28,17 +33,49 @@ class Optimum:
         return not self.factor.any(axis=0).all()
 
 
-def maximise(likelihood: Surface, starts: Sequence[Floats], optimizer: str = "bfgs") -> Optimum:
-    """Climb from each start, and refine the highest peak with Newton steps."""
+def maximise(
+    likelihood: Surface, starts: Sequence[Floats], optimizer: str = "bfgs", *, newton: bool = True
+) -> Optimum:
+    """Climb from each start, and refine the highest peak with Newton steps.
+
+    With `newton`, steps from the average information go before BFGS, which is then needed only
+    if they do not settle. Any other of statsmodels' optimisers climbs all the way.
+    """
+    newton &= len(starts) == 1 or not isinstance(likelihood, Likelihood)
+    if newton and optimizer == "bfgs" and isinstance(likelihood, CurvedSurface):
+        best = _polish(likelihood, _climb_by_newton(likelihood, starts), approximately=True)
+        if best.converged and leave_boundary(likelihood, best) is None:
+            return best
+        starts = [best.factor]
     peaks = [_climb(likelihood, start, optimizer) for start in starts]
     best = min(peaks, key=lambda peak: peak.deviance)
     for _ in range(_MAX_ROUNDS):
-        best = _polish(likelihood, best)
+        best = _polish(likelihood, best.factor)
         inside = leave_boundary(likelihood, best)
         if inside is None and best.converged:
             return best
         best = _climb(likelihood, best.factor if inside is None else inside, optimizer)
     return best
+
+
+def _climb_by_newton(likelihood: Surface, starts: Sequence[Floats]) -> Floats:
+    """Return a Λ near the highest peak that second-order steps reach from the starts."""
+    climb = partial(climb_together, blocks=likelihood.blocks, is_alone=len(starts) == 1)
+    peaks = [climb(partial(_slopes_at_one, likelihood), start[None]) for start in starts]
+    factor, _, smallest = min(peaks, key=lambda peak: peak.deviance)
+    return factor if smallest > _SMALL_SIZE else snap_to_boundary(likelihood, factor).factor
+
+
+def _slopes_at_one(likelihood: Surface, factors: Floats) -> Slopes:
+    assert isinstance(likelihood, CurvedSurface)
+    (factor,) = factors
+    deviance, gradient = likelihood.slope(factor)
+    return Slopes(
+        np.array([deviance]),
+        gradient[None],
+        [root[None] for root in likelihood.information_roots(factor)],
+        lambda directions: likelihood.average_information(factor, directions[0])[None],
+    )
 
 
 def snap_to_boundary(likelihood: Surface, factor: Floats) -> Optimum:
@@ -55,11 +92,11 @@ def snap_to_boundary(likelihood: Surface, factor: Floats) -> Optimum:
     return Optimum(basis * sizes, deviance)
 
 
-def _settle(likelihood: Surface, model: CholeskyModel, params: Floats) -> Optimum:
+def _settle(likelihood: Surface, model: CholeskyModel, params: Floats, deviance: float) -> Optimum:
     """Snap to the boundary, unless every variance is clearly above zero."""
     factor = model.factor(params)
     if _is_clearly_interior(model, params):
-        return Optimum(factor, model.slope(params)[0])
+        return Optimum(factor, deviance)
     return snap_to_boundary(likelihood, factor)
 
 
@@ -86,7 +123,7 @@ def _climb(likelihood: Surface, factor: Floats, optimizer: str) -> Optimum:
         params = model.climb(optimizer)
         factor = model.factor(params)
         if model.loglike(params) < 1e-3 or np.abs(params - model.start).max() < 0.1:
-            peak = _settle(likelihood, model, params)
+            peak = _settle(likelihood, model, params, model.slope(params)[0])
             inside = leave_boundary(likelihood, peak)
             if inside is None:
                 return peak
@@ -94,27 +131,45 @@ def _climb(likelihood: Surface, factor: Floats, optimizer: str) -> Optimum:
     return snap_to_boundary(likelihood, factor)
 
 
-def _polish(likelihood: Surface, peak: Optimum) -> Optimum:
-    """Take Newton steps, and judge convergence by their predicted gain, which has no units."""
-    model = CholeskyModel(likelihood, peak.factor)
+def _polish(likelihood: Surface, factor: Floats, *, approximately: bool = False) -> Optimum:
+    """Take Newton steps, and judge convergence by their predicted gain, which has no units.
+
+    The Hessian is taken once, and each step's change in the score corrects it, as in BFGS.
+    """
+    model = CholeskyModel(likelihood, factor)
     params, gain = model.start, 0.0
     if len(params):
         score, height = model.score(params), 0.0
-        curvatures, axes = np.linalg.eigh(model.hessian(params))
+        hessian = model.approximate_hessian(params) if approximately else model.hessian(params)
+        curvatures, axes = np.linalg.eigh(hessian)
         inverse = axes / np.maximum(np.abs(curvatures), 1e-8) @ axes.T
+        units, previous = np.maximum(model.sizes, 1)[np.nonzero(model.free)[0]], 0.0
         for _ in range(_MAX_ROUNDS):
+            tick()
             step = inverse @ score
-            gain = float(score @ step)
-            if np.abs(step).max() < 1e-10:
+            gain, length = float(score @ step), np.abs(step / units).max()
+            if length < 1e-10:
                 break
-            if np.abs(step).max() < 1e-7 and gain < 1e-10 and _is_clearly_interior(model, params):
-                # So short a step needs no check, which saves a pass over all the groups.
-                return Optimum(model.factor(params + step), model.slope(params)[0], True)
+            # The next step would be shorter in the same ratio. If that is next to nothing, this
+            # one needs no check, which saves a pass over all the groups.
+            if length**2 < 1e-9 * previous and gain < CONVERGED:
+                last = params + step
+                return _finish(likelihood, model, last, model.slope(params)[0] - gain, gain)
             if model.loglike(params + step) < height - rounding_error(likelihood):
                 break
-            params = params + step
+            params, change, previous = params + step, score, length
             score, height = model.score(params), model.loglike(params)
-    polished = _settle(likelihood, model, params)
+            change = change - score
+            if length > 1e-8 and step @ change > 0.1 * gain:
+                keep = np.eye(len(step)) - np.outer(step, change) / (step @ change)
+                inverse = keep @ inverse @ keep.T + np.outer(step, step) / (step @ change)
+    return _finish(likelihood, model, params, model.slope(params)[0], gain)
+
+
+def _finish(
+    likelihood: Surface, model: CholeskyModel, params: Floats, deviance: float, gain: float
+) -> Optimum:
+    polished = _settle(likelihood, model, params, deviance)
     same_rank = polished.factor.any(axis=0).sum() == (model.sizes > 0).sum()
     return Optimum(polished.factor, polished.deviance, bool(same_rank) and gain < CONVERGED)
 

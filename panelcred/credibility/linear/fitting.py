@@ -203,7 +203,7 @@ def _by_likelihood(
         rows = portfolio.fitted_rows()
         optimum = maximise_by_mixedlm(rows, likelihood, factors[0], settings.optimizer)
     else:
-        optimum = maximise(likelihood, factors, settings.optimizer)
+        optimum = maximise(likelihood, factors, settings.optimizer, newton=start == "several")
 
     how = [settings.method.upper()]
     how += ["MixedLM engine"] if settings.engine == "mixedlm" else []
