@@ -29,9 +29,11 @@ def design(kind, rng, n_rows=500):
     return [part for codes, n_terms in groupings for part in indicators(codes, rng, n_terms)]
 
 
-@pytest.fixture(params=["usual", "many stages"])
+@pytest.fixture(params=["usual", "many stages", "wide"])
 def _costs(request, monkeypatch):
-    if request.param == "many stages":
+    if request.param == "wide":
+        monkeypatch.setattr(ordering, "_WIDE_PAIRS", 0)
+    if request.param != "usual":
         monkeypatch.setattr(ordering, "_STAGE_COST", 1)
         monkeypatch.setattr(ordering, "_CORE_COST", 1)
 
@@ -60,10 +62,10 @@ def test_factor_matches_dense_algebra(kind, fixed):
     np.testing.assert_allclose(factor.solve(right), inverse @ right, atol=1e-11)
     np.testing.assert_allclose(factor.solve(right[:, 0]), inverse @ right[:, 0], atol=1e-11)
     assert (plan.places >= 0).all()
-    places = plan.layout.places(*np.indices(matrix.shape).reshape(2, -1))
-    is_held = places >= 0
-    found = factor.inverse_at(places[is_held])
-    np.testing.assert_allclose(found, inverse.ravel()[is_held], atol=1e-12)
+    np.testing.assert_allclose(factor.inverse_at(plan.layout.diagonal), inverse.diagonal())
+    rows, columns = np.hstack([[rows, columns], rng.integers(size, size=(2, 2000))])
+    found = factor.inverse_entries(rows, columns)
+    np.testing.assert_allclose(found, inverse[rows, columns], atol=1e-12)
     if last:
         corner = np.linalg.cholesky(matrix).T[-last:, -last:]
         np.testing.assert_allclose(factor.triangle[-last:, -last:], corner, atol=1e-11)

@@ -9,11 +9,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, sum_by
 from panelcred.mixed.columns import runs
+from panelcred.mixed.sparse import Elimination
+
+_REMEDY = (
+    "Use a coarser level for one of the crossed groupings, such as the district for the postcode, "
+    "or fit them one after another, each with the log of the last fit's prices as an offset."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +85,6 @@ class Grouping:
             return self.total(values)[None]
         return np.array([self.total(term * values) for term in self.terms])
 
-    def products(self, weights: Floats) -> Floats:
-        """Return the stack of each level's Z'WZ."""
-        if self.z is None:
-            return self.collect(weights)[None]
-        return np.array([self.collect(term * weights) for term in self.terms])
-
     def forms(self, stack: Floats) -> Floats:
         """Return each row's z'Sz, where S is its level's matrix."""
         if self.z is None:
@@ -92,8 +93,74 @@ class Grouping:
 
 
 @dataclass(frozen=True, eq=False)
+class Crossing:
+    """Where two groupings meet in Z'WZ, or where one meets itself.
+
+    Its stacks have a matrix, of the first's terms by the second's, for each pair of levels that
+    share a cell, and last for the pair of new levels.
+
+    Attributes
+    ----------
+    at : tuple of int
+        The places of the two groupings in the design.
+    pairs : Grouping
+        The cells, grouped by their pair of levels.
+    levels : tuple of ndarray
+        Each pair's level of either grouping.
+    """
+
+    at: tuple[int, int]
+    first: Grouping
+    second: Grouping
+    pairs: Grouping
+    levels: tuple[Ints, Ints]
+
+    @classmethod
+    def of(cls, groupings: Sequence[Grouping], at: tuple[int, int]) -> Crossing:
+        """Find the pairs of levels that share a cell."""
+        first, second = groupings[at[0]], groupings[at[1]]
+        own, width = np.arange(first.n_levels + 1), second.n_levels + 1
+        if at[0] == at[1]:
+            return cls(at, first, first, replace(first, z=None), (own, own))
+        parents = np.full(len(own), second.n_levels)
+        parents[first.levels] = second.levels
+        if np.array_equal(parents[first.levels], second.levels):
+            return cls(at, first, second, replace(first, z=None), (own, parents))
+        keys, slots = _distinct(first.levels * width + second.levels)
+        levels = np.divmod(np.append(keys, len(own) * width - 1), width)
+        return cls(at, first, second, Grouping(slots, len(keys)), levels)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is of one grouping with itself."""
+        return self.at[0] == self.at[1]
+
+    def products(self, weights: Floats) -> Floats:
+        """Return the stack of Z₁'WZ₂."""
+        if self.first.z is None and self.second.z is None:
+            return self.pairs.total(weights)[None, None]
+        rows = (weights * term for term in self.first.terms)
+        return np.array([[self.pairs.total(row * z) for z in self.second.terms] for row in rows])
+
+    def forms(self, stack: Floats) -> Floats:
+        """Return each cell's z₁'Sz₂, where S is its pair's matrix."""
+        if self.first.z is None and self.second.z is None:
+            return self.pairs.spread(stack[0])
+        cells = stack.take(self.pairs.levels, axis=2)
+        return np.asarray(np.einsum("ai,abi,bi->i", self.first.terms, cells, self.second.terms))
+
+    def effects(self, spans: Sequence[slice]) -> Ints:
+        """Return the two effects that each entry of a stack joins, as two stacks."""
+        first, second = (
+            spans[at].start + (one.n_levels + 1) * np.arange(one.n_terms)[:, None] + levels
+            for at, one, levels in zip(self.at, (self.first, self.second), self.levels, strict=True)
+        )
+        return np.array(np.broadcast_arrays(first[:, None], second[None]))
+
+
+@dataclass(frozen=True, eq=False)
 class RandomDesign:
-    """Several groupings of the same cells. The first is eliminated, and the later are dense."""
+    """Several groupings of the same cells, the largest first."""
 
     groupings: tuple[Grouping, ...]
 
@@ -102,10 +169,19 @@ class RandomDesign:
         """Each grouping's place among all effects."""
         return runs([grouping.size for grouping in self.groupings])
 
-    @property
-    def n_dense(self) -> int:
-        """The number of effects of the later groupings."""
-        return sum(grouping.size for grouping in self.groupings[1:])
+    @cached_property
+    def crossings(self) -> list[Crossing]:
+        """Each grouping with itself, and then each pair of groupings."""
+        places = range(len(self.groupings))
+        pairs = [*zip(places, places, strict=True), *combinations(places, 2)]
+        return [Crossing.of(self.groupings, at) for at in pairs]
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        """The plan to factorise a matrix of the crossings' stacks, laid end to end."""
+        effects = [crossing.effects(self.spans).reshape(2, -1) for crossing in self.crossings]
+        rows, columns = np.hstack(effects)
+        return Elimination.of(self.spans[-1].stop, rows, columns, remedy=_REMEDY)
 
     def split(self, effects: Floats) -> list[Floats]:
         """Arrange all effects by grouping, term and level."""
@@ -121,37 +197,14 @@ class RandomDesign:
         """Return Z' times a value of the cells."""
         return np.concatenate([grouping.collect(values).ravel() for grouping in self.groupings])
 
-    def transform(self, matrices: Sequence[Floats], effects: Floats, start: int = 0) -> Floats:
-        """Multiply each level's effects, along the first axis, by its grouping's matrix.
-
-        With a `start` of 1, the effects are those of the later groupings alone.
-        """
+    def transform(self, matrices: Sequence[Floats], effects: Floats) -> Floats:
+        """Multiply each level's effects, along the first axis, by its grouping's matrix."""
         result = np.empty(effects.shape)
-        spans = runs([grouping.size for grouping in self.groupings[start:]])
-        for matrix, span in zip(matrices[start:], spans, strict=True):
+        for matrix, span in zip(matrices, self.spans, strict=True):
             part = effects[span].reshape(len(matrix), -1)
             product = matrix * part if len(matrix) == 1 else matrix @ part
             result[span] = product.reshape(-1, *effects.shape[1:])
         return result
-
-    @cached_property
-    def dense_entries(self) -> list[tuple[Ints, Floats]]:
-        """For each later term, every cell's dense column and its value there."""
-        return [
-            (span.start - self.spans[0].stop + at * (one.n_levels + 1) + one.levels, term)
-            for one, span in zip(self.groupings[1:], self.spans[1:], strict=True)
-            for at, term in enumerate(one.terms)
-        ]
-
-    @cached_property
-    def crossings(self) -> tuple[Ints, Ints, Ints]:
-        """The pairs of a first level and a dense column that share a cell.
-
-        They are given as levels, in order, and columns; then comes each of `dense_entries`' pairs.
-        """
-        keys = [self.groupings[0].levels * self.n_dense + at for at, _ in self.dense_entries]
-        pairs, slots = _distinct(np.concatenate(keys))
-        return pairs // self.n_dense, pairs % self.n_dense, slots.reshape(len(keys), -1)
 
     def merged(self) -> tuple[RandomDesign, Ints]:
         """Merge the rows that have all their levels in common, and return each row's cell."""
@@ -165,7 +218,7 @@ class RandomDesign:
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:
-    """Return the distinct keys in order, and each key's place among them.."""
+    """Return the distinct keys in order, and each key's place among them."""
     if keys.max(initial=0) > 4 * len(keys):
         return np.unique(keys, return_inverse=True)
     is_present = np.bincount(keys) > 0

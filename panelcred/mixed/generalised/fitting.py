@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelcred.core import limits, spelling
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError
 from panelcred.glm.densities import Density
@@ -16,7 +16,6 @@ from panelcred.mixed.generalised.posterior import posterior_at
 from panelcred.mixed.generalised.record import GeneralisedFit, by_level, plain
 from panelcred.mixed.generalised.search import Peak, maximise
 from panelcred.mixed.generalised.starts import starting_points
-from panelcred.mixed.joint import MAX_DENSE
 
 
 def fit_generalised(
@@ -95,13 +94,6 @@ def _check(family: Family, ordered: Sequence[Grouping], nodes: int) -> None:
             f"{spelling.argument('quadrature', 1)}, which is Laplace's approximation.",
             setting="quadrature",
         )
-    dense = sum(grouping.n_levels * grouping.n_terms for grouping in ordered[1:])
-    limits.refuse_over(
-        MAX_DENSE,
-        dense,
-        f"The {dense:,} random effects outside the largest grouping",
-        "Merge levels of the smaller groupings, or drop one of them or its slopes.",
-    )
 
 
 def _reporter(callback: Callable[[float], object], usual: int) -> Callable[[], None]:

@@ -80,7 +80,7 @@ def shorten(design: RandomDesign, step: Floats, move: Floats) -> Floats:
     longest = np.abs(move).max()
     if longest < 0.1:
         return step
-    if design.n_dense:
+    if len(design.groupings) > 1:
         return np.asarray(step * np.log1p(longest) / longest)
     grouping = design.groupings[0]
     lengths = np.full(grouping.n_levels + 1, 1e-300)
@@ -92,7 +92,7 @@ def laplace(mode: Mode, information: Sequence[Floats]) -> Integral:
     """Integrate as if the posterior were normal. `information` is the curvature's."""
     kernel, curvature, design = mode.kernel, mode.curvature, mode.curvature.design
     value = kernel.value.sum() - (mode.spherical @ mode.spherical + curvature.log_determinant) / 2
-    by_curvature = -curvature.covariance.of_cells(design) / 2
+    by_curvature = -curvature.variances() / 2
     by_shift = by_curvature * kernel.skew
     by_slope = curvature.response(by_shift)
     scores = design.split(design.collect(kernel.slope))
@@ -111,7 +111,7 @@ def quadrature(mode: Mode, cells: Cells, n_nodes: int) -> Integral:
     """
     grouping, root = mode.curvature.design.groupings[0], mode.curvature.roots[0].item()
     z, levels, peak = grouping.terms[0], grouping.levels, mode.spherical
-    width = 1 / mode.curvature.lower[0, 0]
+    width = mode.curvature.widths
     nodes, weights = special.roots_hermitenorm(n_nodes)
     nodes, weights = nodes[weights > 0], weights[weights > 0] / weights.sum()
 
@@ -131,7 +131,7 @@ def quadrature(mode: Mode, cells: Cells, n_nodes: int) -> Integral:
     masses, first, second = masses / total, first / total, second / total
     mean, square = nodes @ masses, nodes**2 @ masses
 
-    score, products = grouping.collect(mode.kernel.slope)[0], mode.curvature.products[0, 0]
+    score, products = grouping.collect(mode.kernel.slope)[0], mode.curvature.products[0][0, 0]
     skew = grouping.collect(z**2 * mode.kernel.skew)[0]
     by_curvature = -(1 + width * (root * second - peak * mean - width * square)) * width**2 / 2
     by_slope = (root * first - peak - width * mean + by_curvature * root**3 * skew) * width**2

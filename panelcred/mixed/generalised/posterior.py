@@ -161,7 +161,7 @@ class NormalPosterior:
         """Iterate from Laplace's approximation."""
         curvature, spherical, shift = mode.curvature, mode.spherical, mode.shift
         design, roots = curvature.design, curvature.roots
-        variances = curvature.covariance.of_cells(design)
+        variances = curvature.variances()
         for _ in range(0 if cells.density.family.name == "normal" else _MAX_STEPS):
             slopes, weights = np.zeros((2, len(shift)))
             for points, weight in _normal_nodes(shift, variances):
@@ -172,7 +172,7 @@ class NormalPosterior:
             step, move = newton_step(curvature, slopes, spherical)
             spherical = spherical + shorten(design, step, move)
             shift = design.spread(design.transform(roots, spherical))
-            change = curvature.covariance.of_cells(design) - variances
+            change = curvature.variances() - variances
             # A larger variance raises the weights, which lowers it again, so a full step swings.
             variances = variances + change / (1 + variances / 2)
             if max(np.abs(move).max(), np.abs(change).max()) < 1e-7:
@@ -202,11 +202,11 @@ Posterior: TypeAlias = ScalarPosterior | NormalPosterior
 def posterior_at(mode: Mode, cells: Cells) -> Posterior:
     """Return the exact posterior of one scalar effect, and otherwise the nearest normal."""
     curvature = mode.curvature
-    if curvature.design.n_dense or len(curvature.lower) > 1 or not curvature.roots[0].any():
+    if sum(map(len, curvature.roots)) > 1 or not curvature.roots[0].any():
         with np.errstate(all="ignore"):
             return NormalPosterior.near(mode, cells)
     root, linear = curvature.roots[0].item(), cells.linear if isinstance(cells, Rows) else 0.0
-    peak, width = mode.effects / abs(root), 1 / curvature.lower[0, 0]
+    peak, width = mode.effects / abs(root), curvature.widths
     grouping = curvature.design.groupings[0]
     return ScalarPosterior(cells.density, linear, grouping, abs(root), peak, width)
 

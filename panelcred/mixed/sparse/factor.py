@@ -16,6 +16,7 @@ from panelcred.core.arrays import Floats, Ints, sum_by
 from panelcred.mixed.sparse.layout import Layout, Stage
 
 _CHUNK = 250_000  # entries
+_DENSE_CHUNK = 8_000_000
 
 
 class Factor:
@@ -72,6 +73,14 @@ class Factor:
         """Return the entries of A⁻¹ at some places of the layout."""
         return self._inverse.take(places)
 
+    def inverse_entries(self, rows: Ints, columns: Ints) -> Floats:
+        """Return any entries of A⁻¹. Those off the factor's pattern take longer."""
+        places, ranks = self.layout.places(rows, columns), self.layout.ranks
+        found = self.inverse_at(places)
+        if len(at := np.flatnonzero(places < 0)):
+            found[at] = self._inverse_off_pattern(ranks[rows[at]], ranks[columns[at]])
+        return found
+
     @cached_property
     def _roots(self) -> Floats:
         return np.sqrt(self._pivots)
@@ -87,13 +96,17 @@ class Factor:
         link = transposed = None
         if len(entries):
             scaled = entries / pivots.take(stage.owners)
-            products = scaled.take(stage.partners), stage.slots, stage.pair_heads
-            shape = len(stage.targets), len(entries)
-            flat[stage.targets] -= sparse.csc_array(products, shape=shape) @ entries
-            entries[:] = scaled
             shape = len(pivots), layout.n_inner - stage.unknowns.stop
             link = sparse.csr_array((scaled, stage.ends, stage.heads), shape=shape)
             transposed = link.T
+            if (pairs := stage.pairs) is None:
+                unscaled = sparse.csr_array((entries, stage.ends, stage.heads), shape=shape)
+                layout.core(flat)[: shape[1], : shape[1]] -= (transposed @ unscaled).toarray()
+            else:
+                products = scaled.take(pairs.partners), pairs.slots, pairs.heads
+                shape = len(pairs.targets), len(entries)
+                flat[pairs.targets] -= sparse.csc_array(products, shape=shape) @ entries
+            entries[:] = scaled
             if layout.n_border:
                 border[stage.unknowns.stop : layout.n_inner] -= transposed @ own
         if layout.n_border:
@@ -122,11 +135,7 @@ class Factor:
         own, later = self._border[stage.unknowns], border[stage.unknowns.stop : layout.n_inner]
         diagonal = 1 / self._pivots[stage.unknowns]
         if link is not None:
-            between = inverse.take(stage.targets).take(stage.slots)
-            # An entry's pair with itself is in both the triangle and its mirror image.
-            between[stage.pair_heads[1:] - 1] /= 2
-            half = sparse.csr_array((between, stage.partners, stage.pair_heads), (link.nnz,) * 2)
-            sums = half @ link.data + half.T @ link.data
+            sums = self._times_inverse(stage, link, inverse)
             if layout.n_border:
                 step = _CHUNK // layout.n_border + 1
                 for part in (slice(at, at + step) for at in range(0, link.nnz, step)):
@@ -140,3 +149,48 @@ class Factor:
                 found -= link @ later
             diagonal -= np.einsum("ij,ij->i", own, found)
         inverse[stage.unknowns] = diagonal
+
+    def _times_inverse(self, stage: Stage, link: sparse.csr_array, inverse: Floats) -> Floats:
+        """Return U_sr Z_rr at a stage's entries, without the border's part."""
+        if (pairs := stage.pairs) is None:
+            core = _symmetric(self.layout.core(inverse)[: link.shape[1], : link.shape[1]])
+            step, parts = _CHUNK // len(core) + 1, []
+            for start in range(0, link.shape[0], step):
+                rows = link[start : start + step]
+                at = slice(stage.heads[start], stage.heads[start + rows.shape[0]])
+                parts.append((rows @ core)[stage.owners[at] - start, stage.ends[at]])
+            return np.concatenate(parts)
+        between = inverse.take(pairs.targets).take(pairs.slots)
+        # An entry's pair with itself is in both the triangle and its mirror image.
+        between[pairs.heads[1:] - 1] /= 2
+        half = sparse.csr_array((between, pairs.partners, pairs.heads), (link.nnz,) * 2)
+        return np.asarray(half @ link.data + half.T @ link.data)
+
+    def _inverse_off_pattern(self, rows: Ints, columns: Ints) -> Floats:
+        """Return entries of Z = U⁻¹ diag(1/D, the core's inverse) U'⁻¹, by place in the order."""
+        layout, found = self.layout, np.empty(len(rows))
+        core, staged = _symmetric(layout.core(self._inverse)), layout.n_staged
+        links = layout.staged_rows(self._flat)
+        early, late = np.minimum(rows, columns), np.maximum(rows, columns)
+        for at in np.array_split(
+            np.argsort(early), len(rows) * (len(core) + 50) // _DENSE_CHUNK + 1
+        ):
+            distinct, numbers = np.unique(early[at], return_inverse=True)
+            left, right = _inverse_rows(links, distinct), _inverse_rows(links, late[at])
+            found[at] = left[numbers][:, :staged].multiply(right[:, :staged]) @ (1 / self._pivots)
+            ends, through = right[:, staged:].tocoo(), left[:, staged:] @ core
+            found[at] += sum_by(ends.row, ends.data * through[numbers[ends.row], ends.col], len(at))
+        return found
+
+
+def _inverse_rows(links: sparse.csr_array, rows: Ints) -> sparse.csr_array:
+    """Return rows of (I + links)⁻¹. Its series ends, as each link leads to a later stage."""
+    ones = np.ones(len(rows)), rows, np.arange(len(rows) + 1)
+    total = term = sparse.csr_array(ones, shape=(len(rows), links.shape[1]))
+    while (term := -(term[:, : links.shape[0]] @ links)).nnz:
+        total = total + term
+    return total
+
+
+def _symmetric(upper: Floats) -> Floats:
+    return np.ascontiguousarray(np.triu(upper) + np.triu(upper, 1).T)

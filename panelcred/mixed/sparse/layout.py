@@ -15,6 +15,19 @@ from panelcred.core.arrays import Floats, Ints
 from panelcred.mixed.sparse.ordering import Ordering
 
 
+class Pairs(NamedTuple):
+    """Each of a stage's entries, paired with itself and those before it in its row.
+
+    `heads` is where each entry's pairs start, `partners` has each pair's other entry, and `slots`
+    says which of the `targets` in the flat array the pair's product changes.
+    """
+
+    heads: Ints
+    partners: Ints
+    slots: Ints
+    targets: Ints
+
+
 class Stage(NamedTuple):
     """Unconnected unknowns, eliminated in one pass.
 
@@ -24,9 +37,8 @@ class Stage(NamedTuple):
         Their places in the order, and those of their sparse rows in the flat array.
     heads, owners, ends : ndarray of int
         Where each row's entries start, and each entry's row and its column after the stage.
-    pair_heads, partners, slots : ndarray of int
-        Each entry is paired with itself and those before it in its row. These give where its pairs
-        start, each pair's other entry, and which of the `targets` the pair's product changes.
+    pairs : Pairs or None
+        None if it has no entries, or if it is wide. It then comes last, and changes only the core.
     """
 
     unknowns: slice
@@ -34,10 +46,7 @@ class Stage(NamedTuple):
     heads: Ints
     owners: Ints
     ends: Ints
-    pair_heads: Ints
-    partners: Ints
-    slots: Ints
-    targets: Ints
+    pairs: Pairs | None
 
 
 class Layout:
@@ -61,7 +70,8 @@ class Layout:
         for matrix in matrices:
             unknowns = slice(unknowns.stop, unknowns.stop + matrix.shape[0])
             entries = slice(entries.stop, entries.stop + matrix.nnz)
-            self.stages.append(self._stage(matrix, unknowns, entries))
+            is_wide = ordering.has_wide_stage and matrix is matrices[-1]
+            self.stages.append(self._stage(matrix, unknowns, entries, is_wide=is_wide))
 
     def places(self, rows: Ints, columns: Ints) -> Ints:
         """Return the places of some entries, in either triangle. One that is not held has -1."""
@@ -75,6 +85,12 @@ class Layout:
     def border(self, flat: Floats) -> Floats:
         """View the border."""
         return flat[self._border_start :].reshape(self.size, self.n_border)
+
+    def staged_rows(self, flat: Floats) -> sparse.csr_array:
+        """Return the stages' rows without their diagonal."""
+        entries = flat[self.n_staged : self._core_start], np.divmod(self._keys, self.size)
+        inner = sparse.csr_array(entries, shape=(self.n_staged, self.n_inner))
+        return sparse.hstack([inner, sparse.csr_array(self.border(flat)[: self.n_staged])], "csr")
 
     def _places(self, early: Ints, late: Ints) -> Ints:
         places = late * self.n_core + early + (self._core_start - self.n_staged * (self.n_core + 1))
@@ -92,9 +108,17 @@ class Layout:
             places[at[is_off]] = np.where(self._keys[found] == keys, self.n_staged + found, -1)
         return places
 
-    def _stage(self, matrix: sparse.csr_array, unknowns: slice, entries: slice) -> Stage:
+    def _stage(
+        self, matrix: sparse.csr_array, unknowns: slice, entries: slice, *, is_wide: bool
+    ) -> Stage:
         heads, ends = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int64)
         owners = np.arange(matrix.shape[0]).repeat(np.diff(heads))
+        pairs = None if is_wide or not len(ends) else self._pairs(heads, owners, ends)
+        return Stage(
+            unknowns, entries, heads, owners, (ends - unknowns.stop).astype(np.int32), pairs
+        )
+
+    def _pairs(self, heads: Ints, owners: Ints, ends: Ints) -> Pairs:
         counts = np.arange(1, len(ends) + 1) - heads[owners]
         pair_heads = np.append(0, counts.cumsum()).astype(np.int32)
         partners = np.arange(pair_heads[-1]) - (pair_heads[:-1] - heads[owners]).repeat(counts)
@@ -103,6 +127,4 @@ class Layout:
         is_target[places] = True
         targets, numbers = np.flatnonzero(is_target), np.empty(len(is_target), dtype=np.int32)
         numbers[targets] = np.arange(len(targets))
-        rows = heads, owners, (ends - unknowns.stop).astype(np.int32)
-        pairs = pair_heads, partners.astype(np.int32), numbers[places]
-        return Stage(unknowns, entries, *rows, *pairs, targets)
+        return Pairs(pair_heads, partners.astype(np.int32), numbers[places], targets)

@@ -12,12 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from panelcred.core import limits
-from panelcred.core.arrays import Bools, Ints
+from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.errors import PanelcredError
 
 # Costs, in the time of one pair of neighbours.
 _STAGE_COST = 8_000
 _CORE_COST = 1 / 400  # times the cube of the core's size
+_WIDE_PAIRS = 20_000_000
 _BORDER_SHARE = 1 / 12  # an unknown joined to this share of all others is held as a dense column
 
 
@@ -25,12 +26,14 @@ class Ordering(NamedTuple):
     """The unknowns in order, ending with the `n_border` dense columns.
 
     `neighbours` has a matrix for each stage. It has a row for each of the stage's unknowns, which
-    marks its later neighbours outside the border, by their place in the order.
+    marks its later neighbours outside the border, by their place in the order. If
+    `has_wide_stage`, the last stage has too many pairs to list, and goes by matrix products.
     """
 
     order: Ints
     neighbours: list[sparse.csr_array]
     n_border: int
+    has_wide_stage: bool
 
 
 def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str) -> Ordering:
@@ -41,24 +44,25 @@ def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str)
     graph = _graph(size, rows[is_inner], columns[is_inner])
     left = np.flatnonzero(~is_border)
     graph, n_border, n_pairs = graph[left][:, left], size - len(left), 0.0
-    taken, links = [], []
-    while len(left):
-        degrees, core = np.diff(graph.indptr) - 1.0, len(left) + n_border
-        pairs, excess = degrees * (degrees + 1) / 2, core - limits.DENSE_EFFECTS
-        # Each later stage has more pairs, so the cheapest of today's show a hopeless case early.
-        if excess > 0 and n_pairs + np.sort(pairs)[:excess].sum() > limits.EFFECT_PAIRS:
-            break
-        is_cheap = (pairs < 3 * _CORE_COST * core**2) & (degrees <= 4 * np.median(degrees) + 2)
-        is_chosen = _unconnected(graph, is_cheap & ~is_last[left])
-        saving = _CORE_COST * (core**3 - (core - float(is_chosen.sum())) ** 3)
+    taken, links, has_wide_stage = [], [], False
+    while len(left) and not has_wide_stage:
+        is_chosen, pairs = _next_stage(graph, ~is_last[left], n_border)
+        core, own = len(left) + n_border, pairs[is_chosen].sum()
         # The last term is the work of finding the next stage.
-        cost = pairs[is_chosen].sum() + _STAGE_COST + graph.nnz / 10
+        cost = own + _STAGE_COST + graph.nnz / 10
         n_pairs += cost
-        if saving < cost or n_pairs > limits.EFFECT_PAIRS:
+        if _saving(core, is_chosen) < cost:
+            break
+        if (excess := core - is_chosen.sum() - limits.DENSE_EFFECTS) <= 0:
+            has_wide_stage = own > _WIDE_PAIRS or n_pairs > limits.EFFECT_PAIRS
+        # Later stages add pairs, so the cheapest of today's show a hopeless case early.
+        elif n_pairs + np.sort(pairs[~is_chosen])[:excess].sum() > limits.EFFECT_PAIRS:
+            left = left[~is_chosen]
             break
         kept = np.flatnonzero(~is_chosen)
         link = graph[np.flatnonzero(is_chosen)][:, kept]
-        graph = graph[kept][:, kept] + link.T.tocsr() @ link
+        if not has_wide_stage:
+            graph = graph[kept][:, kept] + link.T.tocsr() @ link
         taken.append(left[is_chosen])
         left = left[kept]
         links.append((link, left[link.indices]))
@@ -75,13 +79,34 @@ def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str)
         sparse.csr_array((link.data, ranks[ends], link.indptr), shape=(link.shape[0], size))
         for link, ends in links
     ]
-    return Ordering(order, [matrix.sorted_indices() for matrix in neighbours], n_border)
+    for matrix in neighbours:
+        matrix.sort_indices()
+    return Ordering(order, neighbours, n_border, has_wide_stage)
+
+
+def _next_stage(graph: sparse.csr_array, is_free: Bools, n_border: int) -> tuple[Bools, Floats]:
+    """Choose the better of two stages. Return it with each unknown's number of pairs."""
+    degrees, core = np.diff(graph.indptr) - 1.0, len(is_free) + n_border
+    pairs = degrees * (degrees + 1) / 2
+    is_cheap = is_free & (pairs < 3 * _CORE_COST * core**2)
+    by_degree = _unconnected(graph, is_cheap & (degrees <= 4 * np.median(degrees) + 2))
+    # Where groupings cross, the whole of the first often beats the best of each.
+    is_leading = np.minimum.reduceat(graph.indices, graph.indptr[:-1]) == np.arange(len(pairs))
+    stages = by_degree, is_leading & is_cheap
+    return max(stages, key=lambda stage: _saving(core, stage) - pairs[stage].sum()), pairs
+
+
+def _saving(core: int, is_chosen: Bools) -> float:
+    return _CORE_COST * (core**3 - (core - float(is_chosen.sum())) ** 3)
 
 
 def _border(size: int, rows: Ints, columns: Ints, is_last: Bools) -> Bools:
-    """Mark the unknowns that are joined to many others."""
-    is_off = rows != columns
-    counts = np.bincount(rows, is_off, size) + np.bincount(columns, is_off, size)
+    """Mark the unknowns that are joined to many others with fewer neighbours than themselves."""
+    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
+    ranks = degrees * size + np.arange(size)
+    counts = np.bincount(np.where(ranks[rows] > ranks[columns], rows, columns), minlength=size)
+    counts -= np.bincount(rows[rows == columns], minlength=size)
+    counts[is_last] = degrees[is_last]
     most = limits.BORDER_ENTRIES // max(size, 1)
     least = np.sort(counts)[-most - 1] if most < size else 0
     is_border = np.asarray(counts > max(_BORDER_SHARE * size, least))

@@ -134,7 +134,6 @@ def test_progress_adds_up_to_less_than_one_and_the_fit_pickles():
         ({"family": Family("poisson", "identity", 1.0)}, {}, "log link only"),
         ({"family": Family.of_power(2.5)}, {}, "at most 2, not 2.5"),
         ({}, {"nodes": 5}, "one grouping with one random term"),
-        ({"groupings": [Grouping(np.arange(120), 4000)] * 2}, {}, "4,000 random.*Merge levels"),
         ({"y": np.zeros(120)}, {}, "no finite value"),
     ],
 )
