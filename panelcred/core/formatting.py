@@ -1,5 +1,6 @@
 """Numbers and tables as text, with the decimals that suit them."""
 
+import math
 import re
 from collections.abc import Hashable, Sequence
 
@@ -40,7 +41,7 @@ def _visible_labels(index: pd.Index) -> pd.Index:
 
 def format_numbers(values: Sequence[float]) -> list[str]:
     """Format a column with shared decimals and thousands separators, never rounding to zero."""
-    sizes = [abs(value) for value in values if np.isfinite(value) and value != 0]
+    sizes = [abs(value) for value in values if math.isfinite(value) and value != 0]
     # The last bit varies between library versions, and should not decide the decimals.
     if all(abs(size - round(size)) <= 1e-13 * size for size in sizes):
         decimals = 0
@@ -49,12 +50,14 @@ def format_numbers(values: Sequence[float]) -> list[str]:
         for_largest = max((5 if largest > 0 else 4 if largest == 0 else 3) - largest, 0)
         decimals = min(max(for_largest, 2 - smallest), for_largest + 2, 8)
 
+    least, layout = 10.0**-decimals, f",.{decimals}f"
+
     def formatted(value: float) -> str:
-        if np.isnan(value):
+        if math.isnan(value):
             return "n/a"
-        if value != 0 and not 10.0**-decimals <= abs(value) < 1e15:
+        if value != 0 and not least <= abs(value) < 1e15:
             return f"{value:.3g}"
-        return f"{value + 0.0:,.{decimals}f}"
+        return format(value + 0.0, layout)
 
     return [formatted(value) for value in values]
 
@@ -71,11 +74,11 @@ def format_rounded(value: float) -> str:
 
 def format_amounts(values: Sequence[float]) -> list[str]:
     """Format amounts of money with the decimals that suit the largest."""
-    largest = max((abs(value) for value in values if np.isfinite(value)), default=0)
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     if not 1e-3 <= largest < 1e15 or all(not value % 1 > 0 for value in values):
         return format_numbers(values)
     decimals = max(4 - int(np.floor(np.log10(largest))), 0)
-    return ["n/a" if np.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
+    return ["n/a" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 
 def format_table(
@@ -122,5 +125,5 @@ def flatten(table: pd.DataFrame) -> tuple[list[object], list[pd.Series]]:
     is_counter = isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
     levels = [] if is_counter else [index.get_level_values(at) for at in range(index.nlevels)]
     names = [*(level.name for level in levels), *table.columns]
-    columns = [*(level.to_series() for level in levels), *(column for _, column in table.items())]
-    return [joined(name) for name in names], columns
+    labels = [pd.Series(level, dtype=level.dtype) for level in levels]
+    return [joined(name) for name in names], [*labels, *(column for _, column in table.items())]

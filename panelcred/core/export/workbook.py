@@ -1,26 +1,25 @@
-"""A summary as an Excel workbook. Importing this module loads openpyxl."""
+"""A summary as an Excel workbook."""
 
-import io
+import math
 import re
 import textwrap
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import closing
-from itertools import count
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import chain, count
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.hyperlink import Hyperlink
 
 from panelcred.core import limits
 from panelcred.core.errors import PanelcredError, show
-from panelcred.core.export.cells import Cell, excel_length, number_cells, plain_cells, text_cell
+from panelcred.core.export.cells import excel_length, number_cells, plain_cells, text_cell
 from panelcred.core.export.saving import FilePath, check_target, failure, save
+from panelcred.core.export.styles import Style
+from panelcred.core.export.xlsx import Cell, Page, xlsx_content
 from panelcred.core.formatting import flatten, format_cells
+from panelcred.core.progress import Progress
 
 MOST_ROWS = 1_048_576
 MOST_COLUMNS = 16_384
@@ -32,6 +31,11 @@ _FIRST_SHEET = "Summary"
 _WIDEST, _WIDEST_FROZEN, _TEXT_WIDTH = 80, 70, 100
 _UPRIGHT_PAGE, _SHRUNK_PAGE = 85, 220  # characters across a printed page
 _LINE_HEIGHT, _TALLEST = 15, 409
+_PREPARING = 0.3  # the share of a sheet's time that passes before its first row is written
+_TITLE = Style(size=14, is_bold=True)
+_NAME, _TEXT = Style(is_wrapped=True, is_bold=True), Style(is_wrapped=True)
+_LINK = Style(is_wrapped=True, is_underlined=True, colour="0072B2")
+_HEADER = Style(is_bold=True, fill="DCE9F2")
 
 
 class Contents(NamedTuple):
@@ -53,22 +57,21 @@ class _Sheet(NamedTuple):
     description: str
     table: pd.DataFrame
 
+    @property
+    def size(self) -> int:
+        return len(self.table) * (self.table.index.nlevels + len(self.table.columns))
+
 
 def write_workbook(contents: Contents, path: FilePath) -> None:
     """Write a first sheet of facts, contents and notes, and then a sheet for each table."""
     target, sheets = check_target(path, (".xlsx",)), list(_sheets(contents))
-    book, content = Workbook(write_only=True), io.BytesIO()
-    book.properties.creator = "panelcred"
-    try:
-        with closing(book.create_sheet(_FIRST_SHEET)) as page:
-            _write_front(page, contents, sheets)
-        for sheet in sheets:
-            with closing(book.create_sheet(sheet.name)) as page:
-                _write_table(page, sheet, contents)
-        book.save(content)
-    except OSError as error:
-        raise failure(path, error) from error
-    save(target, content.getvalue())
+    with Progress("Writing the workbook", sum(sheet.size for sheet in sheets)) as bar:
+        pages = (_table_page(sheet, contents, bar) for sheet in sheets)
+        try:
+            content = xlsx_content(chain([_front_page(contents, sheets)], pages))
+        except OSError as error:  # a large sheet passes through a temporary file
+            raise failure(path, error) from error
+        save(target, content)
 
 
 def _sheets(contents: Contents) -> Iterator[_Sheet]:
@@ -113,115 +116,93 @@ def _shortened(name: str, ending: str) -> str:
     return f"{name}…{ending}"
 
 
-def _write_front(page: Any, contents: Contents, sheets: Sequence[_Sheet]) -> None:
+def _front_page(contents: Contents, sheets: Sequence[_Sheet]) -> Page:
     names = [*contents.facts, *(sheet.name for sheet in sheets)]
-    left = min(max(map(len, [*names, "Sheets"])), 48) + 3
-    page.column_dimensions["A"].width, page.column_dimensions["B"].width = left, _TEXT_WIDTH
-    page.sheet_view.showGridLines = False
-    _set_up_printing(page, left + _TEXT_WIDTH)
-    bold, wrapped = _font(bold=True), Alignment(wrap_text=True, vertical="top")
+    widths = [min(max(map(len, [*names, "Sheets"])), 48) + 3, _TEXT_WIDTH]
+    rows: list[list[Cell]] = [[_styled(text_cell(contents.title), _TITLE)], []]
+    heights, links = {}, {}
 
-    def line(name: str, text: str, font: Any = bold, link: bool = False) -> list[Any]:
-        cells = [_written(page, text_cell(part)) for part in (name, text)]
-        cells[0].font, cells[0].alignment, cells[1].alignment = font, wrapped, wrapped
-        if link:
-            quoted = name.replace("'", "''")
-            cells[0].hyperlink = Hyperlink(ref="", location=f"'{quoted}'!A1")
-        return cells
+    def add(name: str, text: str, style: Style = _NAME) -> None:
+        rows.append([_styled(text_cell(name), style), _styled(text_cell(text), _TEXT)])
+        # Not every spreadsheet makes room for wrapped text on opening a file.
+        if (lines := max(map(len, map(textwrap.wrap, [name, text], widths)))) > 1:
+            heights[len(rows)] = min(lines * _LINE_HEIGHT, _TALLEST)
 
-    title = _written(page, text_cell(contents.title))
-    title.font, blue = _font(bold=True, size=14), _font(color="0072B2", underline="single")
-    rows = [[title], [], *(line(name, value) for name, value in contents.facts.items())]
+    for name, value in contents.facts.items():
+        add(name, value)
     if contents.notes:
-        rows += [[], *(line("" if at else "Notes", note) for at, note in enumerate(contents.notes))]
+        rows.append([])
+    for at, note in enumerate(contents.notes):
+        add("" if at else "Notes", note)
     if sheets:
-        rows += [[], line("Sheets", "")]
+        rows.append([])
+        add("Sheets", "")
     for name, _, description, _ in sheets:
-        rows.append(line(name, "" if description == name else description, blue, link=True))
-    for number, row in enumerate(rows, start=1):
-        if len(row) == 2:
-            _fit_height(page, number, [row[0].value, row[1].value], [left, _TEXT_WIDTH])
-        page.append(row)
+        add(name, "" if description == name else description, _LINK)
+        links[f"A{len(rows)}"] = name
+    page = Page(_FIRST_SHEET, widths, rows, heights, links, has_grid=False)
+    return _fitted_to_paper(page)
 
 
-def _set_up_printing(page: Any, width: int) -> None:
-    """Print the sheet's name on each page, and all columns across one if they can still be read."""
-    page.oddHeader.left.text, page.oddFooter.right.text = "&A", "&P / &N"
-    page.page_setup.orientation = "landscape" if width > _UPRIGHT_PAGE else "portrait"
-    page.page_setup.fitToWidth, page.page_setup.fitToHeight = -(-width // _SHRUNK_PAGE), 0
-    page.sheet_properties.pageSetUpPr.fitToPage = True
+def _fitted_to_paper(page: Page) -> Page:
+    """Print all columns across one page if they can still be read."""
+    width = sum(page.widths)
+    return replace(
+        page,
+        orientation="landscape" if width > _UPRIGHT_PAGE else "portrait",
+        pages_across=math.ceil(width / _SHRUNK_PAGE),
+    )
 
 
-def _fit_height(page: Any, row: int, texts: Sequence[str | None], widths: Sequence[int]) -> None:
-    """Make room for wrapped text, which not every spreadsheet does on opening a file."""
-    lines = max(len(textwrap.wrap(t or "", w)) for t, w in zip(texts, widths, strict=True))
-    if lines > 1:
-        page.row_dimensions[row].height = min(lines * _LINE_HEIGHT, _TALLEST)
-
-
-def _write_table(page: Any, sheet: _Sheet, contents: Contents) -> None:
+def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
     table = sheet.table
     names, columns = flatten(table)
     n_labels = len(columns) - len(table.columns)
+    headers, body, widths = [], [], []
     shown = format_cells(table, by_row=sheet.caption in contents.by_row, alike=contents.alike)
-    body = [plain_cells(column.tolist()) for column in columns[:n_labels]]
-    body += [
-        number_cells(column.to_numpy(float, na_value=np.nan).tolist(), texts.tolist())
-        if pd.api.types.is_float_dtype(column)
-        else plain_cells(column.tolist())
-        for column, (_, texts) in zip(columns[n_labels:], shown.items(), strict=True)
-    ]
-    headers = plain_cells(names)
-    widths = [
-        min(max(6, header.width, *(cell.width for cell in cells)) + 3, _WIDEST)
-        for header, cells in zip(headers, body, strict=True)
-    ]
-    for at, width in enumerate(widths, start=1):
-        page.column_dimensions[get_column_letter(at)].width = width
+    for at, (header, column) in enumerate(zip(plain_cells(names), columns, strict=True)):
+        cells: Iterable[Cell]
+        if at >= n_labels and pd.api.types.is_float_dtype(column):
+            texts = shown.iloc[:, at - n_labels].tolist()
+            cells = number_cells(column.to_numpy(float, na_value=np.nan).tolist(), texts)
+            width = max(map(len, texts), default=0)
+        else:
+            cells = plain_cells(column.tolist())
+            width = max((cell.width for cell in cells), default=0)
+        is_left = at < n_labels or not pd.api.types.is_numeric_dtype(column.infer_objects())
+        headers.append(_styled(header, _HEADER._replace(side="left" if is_left else "right")))
+        body.append(_aligned(cells, is_left))
+        widths.append(min(max(6, header.width, width) + 3, _WIDEST))
+    bar.advance(_PREPARING * sheet.size)
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        yield headers
+        share = (1 - _PREPARING) * sheet.size / max(len(table), 1)
+        for row in zip(*body, strict=True):
+            yield row
+            bar.advance(share)
+
     # Frozen columns that filled the window would hide the rest.
     frozen = n_labels if sum(widths[:n_labels]) <= _WIDEST_FROZEN else 0
-    page.freeze_panes = f"{get_column_letter(frozen + 1)}2"
-    page.print_title_rows = "1:1"
-    _set_up_printing(page, sum(widths))
-
-    is_left = [
-        at < n_labels or not pd.api.types.is_numeric_dtype(column.infer_objects())
-        for at, column in enumerate(columns)
-    ]
-    page.append([_header(page, *pair) for pair in zip(headers, is_left, strict=True)])
-    sides = [Alignment(horizontal="left" if left else "right") for left in is_left]
-    for row in zip(*body, strict=True):
-        cells = [_written(page, cell) for cell in row]
-        for cell, left, side in zip(cells, is_left, sides, strict=True):
-            if (cell.data_type == "s") != left and cell.value is not None:
-                cell.alignment = side
-        page.append(cells)
+    page = Page(sheet.name, widths, rows(), has_header=True, frozen_columns=frozen)
+    return _fitted_to_paper(page)
 
 
-def _header(page: Any, cell: Cell, is_left: bool) -> Any:
-    header = _written(page, cell)
-    header.font, header.fill = _font(bold=True), PatternFill("solid", fgColor="DCE9F2")
-    header.alignment = Alignment(horizontal="left" if is_left else "right")
-    return header
+def _styled(cell: Cell, style: Style) -> Cell:
+    """Give a cell another look, and keep what its value needs."""
+    own = cell.style
+    return cell._replace(
+        style=style._replace(number_format=own.number_format, is_quoted=own.is_quoted)
+    )
 
 
-def _font(size: int = 11, **style: Any) -> Any:
-    return Font(name="Calibri", size=size, **style)
-
-
-def _written(page: Any, cell: Cell) -> Any:
-    value, written = cell.value, WriteOnlyCell(page)
-    if isinstance(value, float):
-        # openpyxl would write 16 digits, and a double needs up to 17.
-        written.value, written.data_type = repr(value + 0.0), "n"
-    elif isinstance(value, str):
-        if value:
-            # openpyxl would take "=1+1" for a formula and "#N/A" for an error.
-            written.value, written.data_type = value, "s"
-        if value and not value[0].isalpha():
-            written.quotePrefix = True  # so that it is still text after an edit in Excel
-    else:
-        written.value = value
-    if cell.number_format != "General":
-        written.number_format = cell.number_format
-    return written
+def _aligned(cells: Iterable[Cell], is_left: bool) -> Iterator[Cell]:
+    """Move a column's cells to one side. Left alone, text goes left and numbers go right."""
+    side: Literal["left", "right"] = "left" if is_left else "right"
+    moved = cache(lambda style: style._replace(side=side))
+    return (
+        cell
+        if isinstance(cell.value, str) == is_left or cell.value is None
+        else Cell(cell.value, moved(cell.style), cell.width)
+        for cell in cells
+    )

@@ -121,6 +121,11 @@ def test_text_stays_text_wherever_it_stands(path):
     assert book["Table"]["B2"].quotePrefix
 
 
+def test_a_label_that_is_not_valid_unicode_is_coded(path):
+    table = pd.DataFrame({"x": [1]}, index=pd.Index(["a\udcff"], dtype=object))
+    assert sheet_of(table, path)["A2"].value == "a_xDCFF_"
+
+
 @pytest.mark.parametrize("character", ["x", "\x01", "😀"])
 def test_text_too_long_for_a_cell_says_that_it_is_cut(character, path):
     text = sheet_of(pd.DataFrame({"note": [character * 40_000]}), path)["A2"].value
