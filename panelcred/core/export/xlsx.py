@@ -23,8 +23,9 @@ _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
 _RELATIONS = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _MEDIA = "application/vnd.openxmlformats"
-# What XML cannot hold, and text that Excel would mistake for its code for such a character.
-_NEEDS_CODE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_NOT_IN_XML = "\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff"
+# Those characters, and text that Excel would mistake for its code for one.
+_NEEDS_CODE = re.compile(f"[{_NOT_IN_XML}]|_(?=x[0-9A-Fa-f]{{4}}[_{_NOT_IN_XML}])")
 _DAY_ZERO = dt.date(1899, 12, 30)
 _MOST_BYTES_HELD = 2**26
 _MOST_PLAIN_ZIP_BYTES = 2 * 10**9  # older programs cannot read the format that holds more

@@ -20,6 +20,7 @@ def file_of(*cells):
 
 
 def by_calamine(file):
+    file.seek(0)
     return CalamineWorkbook.from_filelike(file).get_sheet_by_index(0).to_python()[0]
 
 
@@ -44,7 +45,7 @@ def test_an_empty_cell_keeps_its_style():
 
 def test_random_text_numbers_and_times_come_back():
     rng = np.random.default_rng(1)
-    pieces = [*"<>&\"' \t\n\r\x01=aé😀", "]]>", "&amp;", "_x000D_"]
+    pieces = [*"<>&\"' \t\n\r\x01=aé😀", "]]>", "&amp;", "_x000D_", "_x0041"]
     texts = ["".join(rng.choice(pieces, 5)) for _ in range(200)]
     numbers = list(rng.normal(size=200) * 10.0 ** rng.integers(-300, 300, 200))
     first = dt.datetime.fromisoformat("1900-03-01")
