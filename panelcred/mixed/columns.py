@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,31 @@ Matrix: TypeAlias = Any
 _CHUNK = 2_000_000  # entries
 
 
+class Shape(NamedTuple):
+    """The size of a grouping. Each term has a slot for each group, and then one for a new group."""
+
+    terms: int
+    groups: int
+
+    @property
+    def slots(self) -> int:
+        """The columns of one term."""
+        return self.groups + 1
+
+    @property
+    def width(self) -> int:
+        """The columns of all terms."""
+        return self.terms * self.slots
+
+
 def runs(sizes: Sequence[int]) -> list[slice]:
     """Lay runs of some sizes end to end."""
     return [slice(*bounds) for bounds in pairwise(accumulate(sizes, initial=0))]
+
+
+def spans(shapes: Sequence[Shape]) -> list[slice]:
+    """Lay the columns of some groupings end to end."""
+    return runs([shape.width for shape in shapes])
 
 
 def by_level(z: Floats, groups: Ints, n_groups: int) -> Matrix:
@@ -40,10 +62,25 @@ def block_diagonal(*blocks: Floats) -> Floats:
     return whole
 
 
-def compact(matrix: Matrix) -> Matrix:
-    """Make a sparse matrix dense if it is full or small enough for that to be faster."""
-    is_faster = 8 * matrix.nnz + 10_000 > np.prod(matrix.shape)
-    return matrix.toarray() if is_faster else matrix
+def kronecker(left: Floats, right: Floats) -> Floats:
+    """Return the Kronecker product of two square matrices, faster than numpy does for small ones."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+
+def over_groups(parts: Sequence[tuple[Floats, int]], *, is_dense: bool = False) -> Matrix:
+    """Return the matrix that applies each of some matrices to its own number of groups."""
+    values, places, start = [], [], 0
+    for matrix, size in parts:
+        terms = np.indices(matrix.shape).reshape(2, -1, 1)
+        values.append(matrix.repeat(size))
+        places.append((start + size * terms + np.arange(size)).reshape(2, -1))
+        start += len(matrix) * size
+    entries, at = np.concatenate(values), tuple(np.hstack(places).astype(np.int32))
+    if not is_dense:
+        return sparse.csr_array((entries, at), shape=(start, start))
+    whole = np.zeros((start, start))
+    whole[at] = entries
+    return whole
 
 
 def scale_rows(factors: Floats, matrix: Matrix) -> Matrix:

@@ -10,7 +10,7 @@ from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.settings import Settings
 from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.joint import JointLikelihood
-from panelcred.mixed.joint_predictor import JointPredictor, joint_predictor
+from panelcred.mixed.joint.predictor import JointPredictor, joint_predictor
 from panelcred.mixed.predictor import Predictor
 from panelcred.mixed.reduction import Rows
 

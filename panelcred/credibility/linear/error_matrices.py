@@ -8,7 +8,7 @@ import numpy as np
 from panelcred.core.arrays import Floats, divide
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.uncertainty.integrated import IntegratedPricing
-from panelcred.mixed.joint_predictor import JointPredictor
+from panelcred.mixed.joint.predictor import JointPredictor
 from panelcred.mixed.predictor import Predictor
 
 
@@ -53,10 +53,7 @@ def _given_collective(pricing: Pricing) -> Predictor | JointPredictor:
     """Return a predictor whose errors are those left if the fixed coefficients are known."""
     predictor, structure = pricing.predictor, pricing.structure
     if isinstance(predictor, JointPredictor):
-        covariance = predictor.covariance
-        fixed = slice(len(covariance) - len(predictor.layers[0].fixed), None)
-        explained = np.linalg.solve(covariance[fixed, fixed], covariance[fixed])
-        return replace(predictor, covariance=covariance - covariance[:, fixed] @ explained)
+        return predictor.given_fixed()
     if structure.barycentre is not None:
         best = structure.best_predictor(predictor.fixed)
         return structure.barycentre.adjust(best, is_mean_known=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from panelcred.credibility.linear.portfolio import (
 from panelcred.credibility.linear.size import fixed_room
 from panelcred.credibility.linear.time_column import can_evaluate_at, find_calendar, without_offsets
 from panelcred.mixed import columns
-from panelcred.mixed.joint import MAX_DENSE
+from panelcred.mixed.joint.crossing import Crossing
 from panelcred.mixed.reduction import Rows
 
 
@@ -72,6 +73,17 @@ class Groupings:
     def names(self) -> list[str]:
         """The name of each grouping."""
         return [portfolio.grouping for portfolio in self.portfolios]
+
+    @cached_property
+    def crossing(self) -> Crossing:
+        """The plan for solving several groupings together. One that is too dense is refused."""
+        ordered = [self.portfolios[at] for at in self.order]
+        remedy = (
+            f"Merge rare levels of {show_some(one.grouping for one in ordered[1:])}, drop a term "
+            "or a grouping, or fit parts of the book apart."
+        )
+        shapes = [columns.Shape(len(one.random_names), one.n_groups) for one in ordered]
+        return Crossing.of([one.row_groups for one in ordered], shapes, remedy)
 
     def find(self, name: object) -> int:
         """Find a grouping by its name, its columns in any order, or its last column."""
@@ -145,7 +157,6 @@ def read_groupings(
     finest = [at for at in places if not any(at in own for own in parents)]
     risk = min(finest, key=lambda at: time in formula.groupings[at])
     first = risk if is_serial else max(places, key=lambda at: portfolios[at].n_groups)
-    _refuse_large(portfolios, first)
     return Groupings(
         _with_calendar(portfolios, risk, time, serial_time), parents, risk, first
     ), rows
@@ -210,14 +221,3 @@ def _parents(portfolio: Portfolio, portfolios: Sequence[Portfolio]) -> dict[int,
             named[own[labelled]] = other.risk_groups[theirs[labelled]]
             parents[at][is_empty] = named[is_empty]
     return parents
-
-
-def _refuse_large(portfolios: Sequence[Portfolio], first: int) -> None:
-    others = [one for at, one in enumerate(portfolios) if at != first]
-    if (size := sum(one.n_groups * len(one.random_names) for one in others)) > MAX_DENSE:
-        raise PanelcredError(
-            f"Beside {show(portfolios[first].grouping)}, the groupings "
-            f"{show_some(one.grouping for one in others)} have {size:,} effects, which are solved "
-            f"together as one dense matrix. The limit is {MAX_DENSE:,}. Merge some of their "
-            "levels, drop a term, or fit parts of the book apart."
-        )

@@ -44,6 +44,7 @@ class _JointModel:
         settings: Settings,
         autocorrelation: Autocorrelation | WithinCovariance | None,
     ) -> None:
+        self.crossing = groupings.crossing if len(rows) > 1 else None
         self.rows = groupings.joined(rows)
         if isinstance(autocorrelation, WithinCovariance):
             self.rows, autocorrelation = autocorrelation.decorrelate(self.rows), None
@@ -76,8 +77,10 @@ class _JointModel:
     def _of(self, rows: Rows) -> Likelihood | JointLikelihood:
         settings = self.settings
         reml = settings.method != "ml"
-        if len(self.layers) > 1:
-            return JointLikelihood.of(rows, self.layers, reml=reml, known_scale=settings.within)
+        if self.crossing is not None:
+            return JointLikelihood.of(
+                rows, self.layers, self.crossing, reml=reml, known_scale=settings.within
+            )
         panel = reduce_rows(rows, self.layers[0].n_groups)
         return Likelihood.of(panel, self.layers[0].blocks, reml=reml, known_scale=settings.within)
 

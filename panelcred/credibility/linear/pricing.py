@@ -17,7 +17,7 @@ from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.groupings import Groupings, Terms
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.within_covariance import WithinCovariance
-from panelcred.mixed.joint_predictor import JointPredictor
+from panelcred.mixed.joint.predictor import JointPredictor
 from panelcred.mixed.predictor import Effects, Predictor, apply_by_group
 from panelcred.mixed.reduction import Rows
 

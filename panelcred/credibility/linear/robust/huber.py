@@ -18,7 +18,7 @@ from panelcred.core.errors import PanelcredError
 from panelcred.credibility.linear.fitting import Structure
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.mixed.joint import JointLikelihood
-from panelcred.mixed.joint_predictor import JointPredictor, joint_predictor
+from panelcred.mixed.joint.predictor import JointPredictor, joint_predictor
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.predictor import Predictor, best_predictor
 from panelcred.mixed.reduction import Rows, reduce_rows
@@ -136,7 +136,7 @@ def _predictor(structure: Structure, rows: Rows) -> Predictor | JointPredictor:
     """Return the best predictor of other rows of the same model, at these variances."""
     model = structure.likelihood
     if isinstance(model, JointLikelihood):
-        joint = JointLikelihood.of(rows, model.layers, reml=True, known_scale=None)
+        joint = JointLikelihood.of(rows, model.layers, model.crossing)
         return joint_predictor(joint, structure.factor, structure.within, [[]] * len(model.layers))
     panel = reduce_rows(rows, int(rows.groups.max()) + 1)
     return best_predictor(Likelihood.of(panel, model.blocks), structure.factor, structure.within)

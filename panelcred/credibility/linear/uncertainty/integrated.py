@@ -17,7 +17,7 @@ from panelcred.credibility.linear.groupings import Terms
 from panelcred.credibility.linear.pricing import Forecast, Pricing, ReportParts
 from panelcred.credibility.linear.settings import Settings
 from panelcred.credibility.linear.uncertainty.posterior import Posterior
-from panelcred.mixed.joint_predictor import JointPredictor
+from panelcred.mixed.joint.predictor import JointPredictor
 from panelcred.mixed.predictor import Effects, Predictor
 from panelcred.mixed.reduction import Rows
 from panelcred.mixed.stacks import symmetric_root

@@ -202,8 +202,6 @@ def _likelihoods(
 ) -> Callable[[float | None], Likelihood | JointLikelihood]:
     """Return the restricted likelihood as a function of rho."""
     fitted, serial = _restricted(pricing.structure.likelihood), pricing.autocorrelation
-    if isinstance(fitted, JointLikelihood):
-        fitted = replace(fitted, recent={})
     if not isinstance(serial, Autocorrelation) or settings.rho is not None:
         return lambda _: fitted
     rows, scale = replace(pricing, autocorrelation=None).fitted_rows(), fitted.known_scale
@@ -213,8 +211,9 @@ def _likelihoods(
     def at(rho: float | None) -> Likelihood | JointLikelihood:
         independent = innovations(rows, earlier, serial.correlations(rho or 0.0, steps))
         if isinstance(fitted, JointLikelihood):
-            joint = JointLikelihood.of(independent, fitted.layers, reml=True, known_scale=scale)
-            return replace(joint, recent={})
+            return JointLikelihood.of(
+                independent, fitted.layers, fitted.crossing, known_scale=scale
+            )
         panel = reduce_rows(independent, fitted.n_groups)
         return Likelihood.of(panel, fitted.blocks, known_scale=scale)
 
@@ -231,7 +230,12 @@ def _restricted(likelihood: Likelihood | JointLikelihood) -> Likelihood | JointL
 
 def _predictor_size(pricing: Pricing) -> int:
     """Count, roughly, the numbers in a predictor."""
-    first, *others = (pricing.groupings.portfolios[at] for at in pricing.groupings.order)
-    terms, fixed = len(first.random_names), len(first.fixed.names)
-    dense = fixed + sum(one.n_groups * len(one.random_names) for one in others)
-    return first.n_groups * terms * (terms + fixed) + dense**2
+    groupings = pricing.groupings
+    first = groupings.portfolios[groupings.first]
+    terms, border, stored = len(first.random_names), len(first.fixed.names), 0
+    if len(groupings.portfolios) > 1:
+        crossing = groupings.crossing
+        border += crossing.n_dense
+        if crossing.pattern is not None:
+            stored = 2 * crossing.pattern.n_stored + crossing.n_sparse * border
+    return first.n_groups * terms * (terms + border) + border**2 + stored
