@@ -10,7 +10,6 @@ from scipy import sparse
 from panelcred.core.arrays import Floats, Ints
 
 Matrix: TypeAlias = Any
-_CHUNK = 2_000_000  # entries
 
 
 class Shape(NamedTuple):
@@ -101,21 +100,3 @@ def cross(left: Matrix, right: Matrix) -> Floats:
     """Return left' right, dense."""
     product = left.T @ right
     return np.asarray(product.toarray() if sparse.issparse(product) else product)
-
-
-def quadratic_forms(rows: Matrix, middle: Floats) -> Floats:
-    """Return d' M d for each row d of a sparse matrix."""
-    lengths, forms = np.diff(rows.indptr), np.zeros(rows.shape[0])
-    longest = int(lengths.max(initial=0))
-    if longest**2 > len(middle):
-        step = _CHUNK // len(middle) + 1
-        for start in range(0, len(forms), step):
-            part = rows[start : start + step]
-            forms[start : start + step] = (part.toarray() * (part @ middle)).sum(axis=1)
-        return forms
-    at = np.minimum(rows.indptr[:-1] + np.arange(longest)[:, None], rows.nnz - 1)
-    values = np.where(np.arange(longest)[:, None] < lengths, rows.data[at], 0.0)
-    columns = rows.indices[at]
-    for value, column in zip(values, columns, strict=True):
-        forms += value * (values * middle[column, columns]).sum(axis=0)
-    return forms

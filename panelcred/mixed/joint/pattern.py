@@ -7,11 +7,13 @@ effects is held as one value for each pair of effects that meet, in both triangl
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from panelcred.core import limits
 from panelcred.core.arrays import Floats, Ints, sum_by
@@ -65,6 +67,12 @@ class Pattern:
     def n_stored(self) -> int:
         """The count of numbers in a factor."""
         return self._elimination.layout.length
+
+    @cached_property
+    def components(self) -> Ints:
+        """A label for each effect, shared by those that any chain of meetings connects."""
+        graph = self.matrix(np.ones(len(self._keys)))
+        return np.asarray(csgraph.connected_components(graph, connection="strong")[1])
 
     def values(self, matrix: Matrix) -> Floats:
         """Read a sparse matrix that has no entries off the pattern."""

@@ -14,6 +14,7 @@ from panelcred.core.progress import tick
 from panelcred.mixed import columns, stacks
 from panelcred.mixed.columns import Matrix
 from panelcred.mixed.joint.equations import SparsePart
+from panelcred.mixed.joint.forms import inverse_forms
 from panelcred.mixed.joint.likelihood import JointLikelihood
 from panelcred.mixed.predictor import Effects, apply_by_group, with_empty_group
 from panelcred.mixed.sparse import Factor
@@ -29,12 +30,18 @@ class _SparseErrors(NamedTuple):
     """
 
     factor: Factor
+    components: Ints
     loading: Matrix
     coupling: list[Matrix]
 
     def of_rows(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
-        fall = columns.combine(z.T, [part[groups] for part in self.coupling])
-        return np.maximum(self.factor.quadratic_forms(x @ self.loading - fall), 0)
+        errors = np.empty(len(groups))
+        step = 8 * _CHUNK * self.coupling[0].shape[0] // (self.coupling[0].nnz + _CHUNK // 100) + 1
+        for run in _runs(len(groups), step):
+            fall = columns.combine(z[run].T, [part[groups[run]] for part in self.coupling])
+            rows = x[run] @ self.loading - fall
+            errors[run] = inverse_forms(self.factor, self.components, rows)
+        return errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +76,13 @@ class JointPredictor:
     def mean_squared_error(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
         """Return Henderson's (1975) error of each prediction."""
         errors = (apply_by_group(z, self.error_root, groups) ** 2).sum(axis=1)
-        step = _CHUNK // max(self.coupling[0].size, 16) + 1
-        for run in (slice(start, start + step) for start in range(0, len(errors), step)):
-            rows = x if len(errors) <= step else x[run]
-            shared = rows @ self.shared_root
+        for run in _runs(len(errors), _CHUNK // (self.coupling[0].size + 1) + 1):
+            shared = (x if run.stop - run.start >= len(errors) else x[run]) @ self.shared_root
             shared -= np.einsum("na,nak->nk", z[run], self.coupling.take(groups[run], axis=0))
             errors[run] += np.einsum("nk,nk->n", shared, shared)
-            if self.sparse_errors is not None:
-                errors[run] += self.sparse_errors.of_rows(rows, z[run], groups[run])
             tick()
+        if self.sparse_errors is not None:
+            errors += self.sparse_errors.of_rows(x, z, groups)
         return np.asarray(errors)
 
     def given_fixed(self) -> JointPredictor:
@@ -143,7 +148,12 @@ def _sparse_errors(part: SparsePart, to_columns: Matrix, coupling: list[Matrix])
     loading = columns.over_groups(list(zip(part.roots, slots, strict=True)))
     empty = sparse.csr_array((1, part.pattern.size))
     coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in coupling]
-    return _SparseErrors(part.factor, to_columns[:, : part.pattern.size] @ loading, coupling)
+    from_x = to_columns[:, : part.pattern.size] @ loading
+    return _SparseErrors(part.factor, part.pattern.components, from_x, coupling)
+
+
+def _runs(length: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, length, step)]
 
 
 def _error_root(loaded: Floats, between_root: Floats) -> Floats:

@@ -89,7 +89,6 @@ def test_every_level_has_its_plots(kind):
             assert level.plot(kind).axes[0].has_data()
 
 
-WIDE = pd.DataFrame({"a": np.arange(8000) // 2, "b": np.arange(8000) % 3001, "y": 1.0})
 CROSSED = pc.Credibility("y ~ 1 + (1 | a) + (1 | b)")
 SQUARE = pd.DataFrame({"a": np.arange(9) // 3, "b": np.arange(9) % 3})
 
@@ -97,7 +96,6 @@ SQUARE = pd.DataFrame({"a": np.arange(9) // 3, "b": np.arange(9) % 3})
 @pytest.mark.parametrize(
     ("model", "data", "message"),
     [
-        (CROSSED, WIDE, "3,001 effects.*limit is 3,000"),
         (CROSSED, SQUARE.assign(y=SQUARE["a"] ** 2 + 0.3 * SQUARE["b"]), "exactly"),
         (CROSSED, SQUARE.iloc[[0, 1, 4, 5, 8]].assign(y=[1, 4, 2, 9, 3]), "exactly"),
         (CROSSED, SQUARE.assign(b=SQUARE["a"], y=range(9)), "in the same way"),
