@@ -23,7 +23,10 @@ def inverse_forms(factor: Factor, components: Ints, rows: Matrix) -> Floats:
             if is_long:
                 forms[run] = (factor.solve_lower(rows[run].toarray().T) ** 2).sum(axis=0)
                 continue
-            at, (one, other) = rows.indptr[run] + np.arange(length)[:, None], np.triu_indices(length)
+            at, (one, other) = (
+                rows.indptr[run] + np.arange(length)[:, None],
+                np.triu_indices(length),
+            )
             values, unknowns = rows.data[at], rows.indices[at]
             entries = _entries(factor, components, unknowns[one].ravel(), unknowns[other].ravel())
             terms = entries.reshape(n_pairs, -1) * values[one] * values[other]

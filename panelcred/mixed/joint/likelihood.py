@@ -192,7 +192,9 @@ class JointLikelihood:
         changes, crossing = self.to_layers @ directions @ self.to_layers.T, self.crossing
         residuals = self.reduced.times(equations.directions[:, -1:])
         scores = stacks.product(found.z_whitener, residuals)[:, 0]
-        own = stacks.product(found.z, changes[:, self.spans[0], self.spans[0]].swapaxes(0, 1) @ scores)
+        own = stacks.product(
+            found.z, changes[:, self.spans[0], self.spans[0]].swapaxes(0, 1) @ scores
+        )
         later = np.zeros((len(equations.pulls), len(changes)))
         for at, span in crossing.spans.items():
             scores = equations.pulls[span, -1].reshape(crossing.shapes[at].terms, -1)
@@ -204,7 +206,9 @@ class JointLikelihood:
         explained = equations.directions.T @ products
         explained[-1] *= (self.known_scale is None) / np.sqrt(scale * self.degrees_of_freedom)
         if equations.sparse is not None:
-            explained = np.vstack([explained, equations.sparse.whiten(products[: crossing.n_sparse])])
+            explained = np.vstack(
+                [explained, equations.sparse.whiten(products[: crossing.n_sparse])]
+            )
         total -= explained.T @ explained
         return (total + total.T) / (2 * scale)
 

@@ -58,7 +58,9 @@ def test_the_slope_and_average_information_follow_their_formulas(seed, name, rem
         )
 
     draws = [variances(groupings, rng) for _ in range(4)]
-    factor, *others = (columns.block_diagonal(*(one[at] for at in groupings.order)) for one in draws)
+    factor, *others = (
+        columns.block_diagonal(*(one[at] for at in groupings.order)) for one in draws
+    )
     changes = np.array([other + other.T for other in others])
     x, y = rows[0].x, rows[0].y
     inverse = np.linalg.inv(signal(factor @ factor.T) + np.diag(1 / rows[0].weights))
@@ -95,7 +97,7 @@ def test_own_estimates_and_factors_do_not_depend_on_the_solver(name, monkeypatch
     monkeypatch.setattr(crossing, "_MOST_DENSE", 0)
     sparse = at_supplied(FORMULAS[name], data, 1)
     for grouping in dense.between_variance:
-        one, other = dense.by(grouping), sparse.by(grouping)
+        one, other = dense.level(grouping), sparse.level(grouping)
         assert_allclose(other.to_frame(), one.to_frame(), rtol=1e-6, atol=1e-9)
         known = [fit.error_matrices(collective="known") for fit in (one, other)]
         assert_allclose(*known, rtol=1e-6, atol=1e-9)
@@ -124,7 +126,8 @@ def test_a_balanced_hierarchy_of_many_postcodes_has_the_analysis_of_variance_est
 
 
 @pytest.mark.parametrize(
-    ("limit", "message"), [("MEETING_EFFECTS", "pairs of effects"), ("DENSE_EFFECTS", "dense block")]
+    ("limit", "message"),
+    [("MEETING_EFFECTS", "pairs of effects"), ("DENSE_EFFECTS", "dense block")],
 )
 def test_groupings_that_cross_too_widely_are_refused(limit, message, monkeypatch):
     monkeypatch.setattr(limits, limit, 100)
