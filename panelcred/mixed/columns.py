@@ -39,17 +39,22 @@ def spans(shapes: Sequence[Shape]) -> list[slice]:
     return runs([shape.width for shape in shapes])
 
 
-def by_level(z: Floats, groups: Ints, n_groups: int) -> Matrix:
-    """Give each term a column for each group, and then one for a new group, numbered -1."""
-    (rows, terms), size = z.shape, n_groups + 1
-    columns = (groups % size)[:, None] + size * np.arange(terms)
-    heads = terms * np.arange(rows + 1)
-    return sparse.csr_array((z.ravel(), columns.ravel(), heads), shape=(rows, terms * size))
+def by_level(parts: Sequence[tuple[Floats, Ints, int]]) -> Matrix:
+    """Set some groupings' columns side by side, each from its Z, its rows' groups and its slots.
 
-
-def side_by_side(parts: Sequence[Matrix]) -> Matrix:
-    """Join matrices into one sparse one."""
-    return sparse.csr_array(sparse.hstack([sparse.csr_array(part) for part in parts], format="csr"))
+    A new group, numbered -1, takes the last slot.
+    """
+    values = np.hstack([z for z, _, _ in parts])
+    kind = np.int32 if values.size < 2**31 else np.int64
+    places, column, start = np.empty(values.shape, dtype=kind), 0, 0
+    for z, groups, slots in parts:
+        terms, own = z.shape[1], np.where(groups < 0, slots - 1, groups)
+        places[:, column : column + terms] = own[:, None] + (start + slots * np.arange(terms))
+        column, start = column + terms, start + terms * slots
+    heads = column * np.arange(len(values) + 1, dtype=kind)
+    matrix = sparse.csr_array((values.ravel(), places.ravel(), heads), shape=(len(values), start))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def block_diagonal(*blocks: Floats) -> Floats:
@@ -62,7 +67,7 @@ def block_diagonal(*blocks: Floats) -> Floats:
 
 
 def kronecker(left: Floats, right: Floats) -> Floats:
-    """Return the Kronecker product of two square matrices, faster than numpy does for small ones."""
+    """Return the Kronecker product of two square matrices. numpy's is slow on small ones."""
     return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
 
 

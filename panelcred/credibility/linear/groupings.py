@@ -96,8 +96,9 @@ class Groupings:
             width = len(self.portfolios[at].random_names)
             return parts[at] if at in parts else (np.zeros((len(x), width)), np.full(len(x), -1))
 
-        later = [columns.by_level(*part(at), self.portfolios[at].n_groups) for at in self.order[1:]]
-        return Terms(columns.side_by_side([*later, x]) if later else x, *part(self.first))
+        later = [(*part(at), self.portfolios[at].n_groups + 1) for at in self.order[1:]]
+        fixed = x, np.zeros(len(x), dtype=int), 1
+        return Terms(columns.by_level([*later, fixed]) if later else x, *part(self.first))
 
     def joined(self, rows: Sequence[Rows]) -> Rows:
         """Combine each grouping's matrices of the fitted rows into one model's."""

@@ -2,6 +2,4 @@
 
 from panelcred.mixed.joint.likelihood import JointLikelihood, Layer, block_roots
 
-MAX_DENSE = 3000
-
-__all__ = ["MAX_DENSE", "JointLikelihood", "Layer", "block_roots"]
+__all__ = ["JointLikelihood", "Layer", "block_roots"]

@@ -71,7 +71,7 @@ class JointLikelihood:
         reml: bool = True,
         known_scale: float | None = None,
     ) -> JointLikelihood:
-        """Reduce rows whose x is sparse: the later layers' `by_level` columns, and then X."""
+        """Reduce rows whose x is sparse: the `by_level` columns of the later layers and X."""
         width, bases = crossing.n_sparse + crossing.n_dense, [layer.basis for layer in layers]
         x, z = rows.x[:, width:].toarray(), np.dot(rows.z, bases[0])
         panel = reduce_rows(replace(rows, x=x, z=z), layers[0].n_groups)

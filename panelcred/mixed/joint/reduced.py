@@ -72,9 +72,9 @@ class ReducedColumns:
             rotation = z[:, term, None]
             z[:, term + 1 :] -= rotation * panel.z[term, term + 1 :].T[groups]
             xy -= rotation * panel.xy[term].T[groups]
-            part = transposed @ columns.by_level(rotation, groups, len(panel.counts))
-            border[term, :dense] = (part[cut:] if cut else part).toarray()[:, :-1]
-            parts += [part[:cut].T.tocsr()[:-1]] if cut else []
+            part = transposed @ columns.by_level([(rotation, groups, len(panel.counts))])
+            border[term, :dense] = (part[cut:] if cut else part).toarray()
+            parts += [part[:cut].T.tocsr()] if cut else []
         reduced = _products(crossing, parts, border[:, :dense])
         corner = whole[cut:, cut:].toarray() - reduced.border
         edge = whole[:cut, cut:].toarray() - reduced.edge
@@ -112,8 +112,8 @@ class ReducedColumns:
         """Multiply every group's rows by a matrix with a row for each of C, X and y."""
         cut = self.crossing.n_sparse
         found = stacks.times(self.border, right[cut:])
-        for row, part in zip(found, self.sparse, strict=False):
-            row += (part @ right[:cut]).T
+        for row, part in enumerate(self.sparse):
+            found[row] += (part @ right[:cut]).T
         return found
 
     def cross(self, stack: Floats) -> Floats:
