@@ -99,9 +99,3 @@ def combine(factors: Floats, matrices: Sequence[Matrix]) -> Matrix:
     """Add up matrices, each scaled by its own row factors."""
     first, *others = map(scale_rows, factors, matrices)
     return sum(others, first)
-
-
-def cross(left: Matrix, right: Matrix) -> Floats:
-    """Return left' right, dense."""
-    product = left.T @ right
-    return np.asarray(product.toarray() if sparse.issparse(product) else product)
