@@ -17,7 +17,7 @@ _WITHOUT_AXIS = ("ijk->jk", "ijk->ik", "ijk->ij")
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the denominator is zero."""
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    quotient = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise, dtype=float)
+    quotient = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=quotient, where=bottom != 0)
     return quotient
 
@@ -49,13 +49,14 @@ def net_by(groups: Ints, amounts: Floats, n_groups: int) -> Floats:
     return sums
 
 
-def times(coefficient: Floats, estimate: Floats) -> Floats:
+@np.errstate(over="ignore", invalid="ignore")
+def times(coefficient: Floats, estimate: Floats, out: Floats | None = None) -> Floats:
     """Multiply, so that an estimate that is undefined does no harm where it is not needed."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        product = np.asarray(coefficient * estimate, dtype=float)
+    is_not_needed = None if np.isfinite(estimate).all() else coefficient == 0
+    product = np.asarray(np.multiply(coefficient, estimate, out=out), dtype=float)
     product += 0.0  # so that no zero has a minus sign
-    if (is_undefined := np.isnan(product)).any():
-        np.copyto(product, 0.0, where=is_undefined & (coefficient == 0))
+    if is_not_needed is not None:
+        np.copyto(product, 0.0, where=is_not_needed)
     return product
 
 

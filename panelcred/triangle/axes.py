@@ -33,10 +33,14 @@ class Axes:
 
     def segment_index(self) -> pd.Index:
         """Return the index of a table with a row for each segment."""
+        if isinstance(self.segments, pd.MultiIndex):  # this is quicker than its deep copy
+            return self._index(np.arange(self.n_segments))
         return pd.Index(["total"]) if self.segments is None else self.segments.copy(deep=True)
 
     def by_segment(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
         """Label arrays with a value for each segment."""
+        if _are_floats(columns):
+            return _table_of_floats(columns, self.segment_index(), (self.n_segments,))
         return pd.DataFrame(dict(columns), index=self.segment_index(), copy=True)
 
     def by_origin(self, columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -46,6 +50,8 @@ class Axes:
     def along(self, labels: pd.Index, columns: Mapping[str, Any]) -> pd.DataFrame:
         """Label arrays with a value for each segment and each of some labels."""
         shape = self.n_segments, len(labels)
+        if _are_floats(columns):
+            return _table_of_floats(columns, self._product(labels), shape)
         flat = {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()}
         return pd.DataFrame(flat, index=self._product(labels), copy=False)
 
@@ -87,7 +93,7 @@ class Axes:
     def _product(self, labels: pd.Index) -> pd.Index:
         if self.segments is None:
             return labels.copy(deep=True)
-        segment, inner = np.divmod(np.arange(self.n_segments * len(labels)), len(labels))
+        segment, inner = np.indices((self.n_segments, len(labels))).reshape(2, -1)
         return self._index(segment, (labels, inner))
 
     def _index(self, segment: Ints, *inner: tuple[pd.Index, Ints]) -> pd.MultiIndex:
@@ -101,3 +107,20 @@ class Axes:
         names = [level.name for level in levels]
         copies = [level.copy(deep=True) for level in levels]
         return pd.MultiIndex(copies, codes, names=names, verify_integrity=False)
+
+
+def _are_floats(columns: Mapping[Any, Any]) -> bool:
+    return bool(columns) and all(
+        type(name) is str and type(values) is np.ndarray and values.dtype == float
+        for name, values in columns.items()
+    )
+
+
+def _table_of_floats(
+    columns: Mapping[str, Any], index: pd.Index, shape: tuple[int, ...]
+) -> pd.DataFrame:
+    """Copy arrays into one block, which pandas takes in half the time of separate columns."""
+    block = np.empty((len(columns), *shape))
+    for row, values in zip(block, columns.values(), strict=True):
+        row[...] = values
+    return pd.DataFrame(block.reshape(len(columns), len(index)).T, index, list(columns), copy=False)

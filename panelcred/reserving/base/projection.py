@@ -149,7 +149,7 @@ class Projection:
         columns = {
             "latest": latest,
             "ultimate": ultimate,
-            "reserve": Column(*map(np.subtract, ultimate, self.to_date)),
+            "reserve": Column(*map(np.subtract, ultimate, self.paid or latest)),
             "se": Column(*(np.full_like(part, np.nan) for part in latest)),
             **self.columns,
         }
@@ -222,8 +222,9 @@ def project(
         raise kept[0].error(triangle.arrays.axes, 0)
 
     blank = failed[:, None] | ~has_latest
-    cumulative = np.where(
-        failed[:, None, None] & triangle.arrays.future_and_tail, np.nan, cumulative
+    cumulative = np.array(cumulative, dtype=float)
+    cumulative[failed] = np.where(
+        triangle.arrays.future_and_tail[failed], np.nan, cumulative[failed]
     )
     cumulative[blank, -1] = np.nan
     columns = {

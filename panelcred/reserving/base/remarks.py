@@ -162,8 +162,11 @@ def name_cells(marks: Bools, grid: Grid, are_steps: bool) -> str:
 
 def marked(remarks: Iterable[Remark], level: Level, n_segments: int) -> Bools:
     """Mark the segments with a remark of some level."""
-    found = [remark.segments for remark in remarks if remark.level == level]
-    return np.asarray(np.any([np.zeros(n_segments, dtype=bool), *found], axis=0))
+    found = np.zeros(n_segments, dtype=bool)
+    for remark in remarks:
+        if remark.level == level:
+            found |= remark.segments
+    return found
 
 
 def remark_table(remarks: Sequence[Remark], axes: Axes) -> pd.DataFrame:

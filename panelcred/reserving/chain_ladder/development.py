@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -67,12 +68,12 @@ class Development:
         """The numbers of the steps."""
         return np.arange(self.factors.shape[1])
 
-    @property
+    @cached_property
     def before_tail(self) -> Bools:
         """The steps within each segment's data."""
         return self.steps < self.last[:, None]
 
-    @property
+    @cached_property
     def at_tail(self) -> Bools:
         """Each segment's tail step."""
         return np.asarray(self.steps == self.last[:, None])
@@ -299,22 +300,24 @@ def _remarks(development: Development, too_few: Bools) -> list[Remark]:
 
 def complete(triangle: Triangle, factors: Floats) -> tuple[Floats, list[Remark]]:
     """Carry each origin's latest value forward, by factors for each segment or each origin."""
-    future, cumulative = (
-        triangle.arrays.future_and_tail,
-        with_tail_column(triangle.arrays.cumulative),
-    )
-    factors = factors if factors.ndim == 3 else factors[:, None]
-    for step in range(factors.shape[2]):
-        carried = times(cumulative[..., step], factors[..., step])
-        np.copyto(cumulative[..., step + 1], carried, where=future[..., step + 1])
-    needed = future[..., 1:] & (np.abs(cumulative[..., :-1]) > 0)
-    has_steps_left = any_along(future[..., 1:] & (factors != 1), 2)
-    return cumulative, [
+    # The axes are reversed here, so that each step is one pass over adjacent numbers.
+    future = np.ascontiguousarray(triangle.arrays.future_and_tail.T[1:])
+    factors = np.ascontiguousarray((factors if factors.ndim == 3 else factors[:, None]).T)
+    cells = np.empty((len(future) + 1, *future.shape[1:]))
+    cells[:-1], cells[-1] = triangle.arrays.cumulative.T, np.nan
+    is_undefined = np.isnan(factors)
+    is_missed = np.zeros((len(factors), cells.shape[2]), dtype=bool)
+    for step, start in enumerate(cells[:-1]):
+        np.copyto(cells[step + 1], times(start, factors[step]), where=future[step])
+        if is_undefined[step].any():
+            is_missed[step] = (future[step] & is_undefined[step] & (abs(start) > 0)).any(axis=0)
+    has_steps_left = (future & (factors != 1)).any(axis=0).T
+    return cells.T.copy(), [
         Remark(
             "The factor for {} is undefined: no link ratio is in use there, or their earlier "
             f"values sum to zero. Set it with {spelling.keyword('factors')}, or borrow a pattern "
             "from other triangles.",
-            any_along(needed & np.isnan(factors), 1),
+            is_missed.T,
             "step",
             "no reserve",
             kind="factor_undefined",

@@ -18,6 +18,11 @@ def _is_always(power: Power, value: float) -> bool:
     return not isinstance(power, np.ndarray) and power == value
 
 
+def in_units(amounts: Floats, unit: Floats | float) -> Floats:
+    """Divide amounts by their unit. With the usual unit of 1 they are not copied."""
+    return amounts if _is_always(unit, 1) else amounts / unit
+
+
 def abs_power(values: Floats, power: Power) -> Floats:
     """Raise absolute values to a power. Zero stays zero, unless the power is zero too."""
     if _is_always(power, 1):
@@ -45,10 +50,18 @@ def is_informative(earlier: Floats, later: Floats, power: Power) -> Bools:
     return np.asarray((earlier != 0) | ((later != 0) & ((power == 0) | (power == 1))))
 
 
-def _net_sum(terms: Floats) -> Floats:
-    """Sum over origins, giving exactly zero where the terms cancel."""
-    total = sum_along(terms, 1)
-    return np.where(abs(total) < ROUNDING * sum_along(abs(terms), 1), 0.0, total)
+def _net_sum(multipliers: Floats, values: Floats) -> Floats:
+    """Sum the products over origins, giving exactly zero where they cancel."""
+    total: Floats = np.einsum("ijk,ijk->ik", multipliers, values)
+    # Only a sum that is tiny beside the largest possible needs a closer look.
+    most = values.shape[1] * _largest(multipliers) * _largest(values)
+    if ((total == 0) | (abs(total) >= ROUNDING * most)).all():
+        return total
+    return np.where(abs(total) < ROUNDING * sum_along(abs(multipliers * values), 1), 0.0, total)
+
+
+def _largest(values: Floats) -> float:
+    return float(max(values.max(initial=0), -values.min(initial=0)))
 
 
 def _middle_size(cumulative: Floats) -> tuple[Floats, Floats]:
@@ -110,9 +123,13 @@ class Links:
         return self.weights * multipliers(self.earlier / self.unit, self.power)
 
     @cached_property
+    def _weights_only_select(self) -> bool:
+        return bool(((self.weights == 0) | (self.weights == 1)).all())
+
+    @cached_property
     def volume(self) -> Floats:
         """The denominator of each step's average."""
-        return _net_sum(self.multipliers * self.earlier)
+        return _net_sum(self.multipliers, self.earlier)
 
     @property
     def has_volume(self) -> Bools:
@@ -125,7 +142,7 @@ class Links:
 
         One that differs from 0 or 1 by rounding error alone is exactly that.
         """
-        later = _net_sum(self.multipliers * self.later)
+        later = _net_sum(self.multipliers, self.later)
         if self.fitted is None:
             average = divide(later, self.volume)
         else:
@@ -145,8 +162,8 @@ class Links:
     @cached_property
     def variances(self) -> Floats:
         """Each pair's variance over sigma², or zero for one that is left out of sigma."""
-        variances = abs_power(self.earlier / self.unit, self.power)
-        if not self.weights_only_average and ((self.weights != 0) & (self.weights != 1)).any():
+        variances = abs_power(in_units(self.earlier, self.unit), self.power)
+        if not self.weights_only_average and not self._weights_only_select:
             variances = divide(variances, self.weights, 0.0)
         if np.all(self.power != 0):  # a pair of zeros has no variance already
             return variances
@@ -155,15 +172,21 @@ class Links:
     @property
     def has_unequal_weights(self) -> Bools:
         """The segments whose weights do more than select link ratios."""
+        if self._weights_only_select:
+            return np.zeros(len(self.weights), dtype=bool)
         is_light = (self.weights > 0) & (self.weights < 1 - ROUNDING)
-        if is_light.any():
-            is_light &= is_informative(self.earlier, self.later, self.power)
+        is_light &= is_informative(self.earlier, self.later, self.power)
         return np.asarray(is_light.any(axis=(1, 2)))
 
     @cached_property
     def from_zero(self) -> Bools:
         """The pairs that start at zero and end elsewhere."""
         return np.asarray((self.earlier == 0) & (self.later != 0))
+
+    @cached_property
+    def outside_sigma(self) -> Bools:
+        """The pairs that have no variance, and so say nothing of sigma."""
+        return np.asarray(self.variances == 0)
 
     @cached_property
     def counts(self) -> Floats:
@@ -173,8 +196,10 @@ class Links:
     @cached_property
     def errors(self) -> Floats:
         """Each later value less what the average expects, with rounding error taken as none."""
-        errors = self.later - self.average[:, None] * self.earlier
-        errors[(self.variances == 0) | (abs(errors) < ROUNDING * abs(self.later))] = 0
+        errors, rounding = self.average[:, None] * self.earlier, abs(self.later)
+        np.subtract(self.later, errors, out=errors)
+        rounding *= ROUNDING
+        np.putmask(errors, self.outside_sigma | (abs(errors) < rounding), 0.0)
         return errors
 
     def sigma2(self, estimator: str = "unbiased") -> Floats:
@@ -186,7 +211,8 @@ class Links:
         if estimator == "moment":
             estimate = divide(squares.sum(axis=1), (weights * self.variances).sum(axis=1))
         else:
-            estimate = divide(sum_along(divide(squares, self.variances, 0.0), 1), self._freedom())
+            np.divide(squares, self.variances, out=squares, where=~self.outside_sigma)
+            estimate = divide(sum_along(squares, 1), self._freedom())
         return np.where(self.counts > 1, estimate, np.nan)
 
     def _freedom(self) -> Floats:
@@ -214,8 +240,8 @@ class Links:
 
     def average_variance(self) -> Floats:
         """Return the variance of each step's average, over sigma²."""
-        shares = divide(self.multipliers, self.volume[:, None])
-        return sum_along(shares * self.variances * shares, 1)
+        shares = self.multipliers / np.where(self.volume == 0, np.nan, self.volume)[:, None]
+        return np.asarray(np.einsum("ijk,ijk,ijk->ik", shares, self.variances, shares))
 
     def residuals(self, sigma2: Floats) -> Floats:
         """Standardise the errors of the steps whose sigma is estimated from them."""

@@ -8,7 +8,7 @@ import numpy as np
 from panelcred.core.arrays import Bools, Floats, any_along, divide, sum_along, times
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.chain_ladder.development import cumulative_factors
-from panelcred.reserving.chain_ladder.links import Power, abs_power, multipliers
+from panelcred.reserving.chain_ladder.links import Power, abs_power, in_units, multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class MackModel:
     @cached_property
     def _step_variances(self) -> Floats:
         """The variance that each future step adds, over sigma²."""
-        sizes = abs_power(self._starts / self.unit, self.power)
+        sizes = abs_power(in_units(self._starts, self.unit), self.power)
         # A past step starts from zero, which only the power 0 turns into a variance.
         return sizes if np.all(self.power != 0) else np.where(self.ahead, sizes, 0.0)
 
@@ -140,10 +140,13 @@ class MackModel:
     @np.errstate(over="ignore", invalid="ignore")
     def _variances(self, effects: Floats) -> tuple[Column, Column]:
         """Add up the steps' variances. `effects` is the target's slope in each step's end value."""
-        process = sum_along(times(times(self._step_variances, effects**2), self.sigma2[:, None]), 2)
-        slopes = times(self._starts, effects)
-        parameter = sum_along(times(slopes**2, self.factor_variance[:, None]), 2)
+        # One array serves every step, since on a book a new one costs as much as the arithmetic.
+        cells = times(self._step_variances, effects**2)
+        process = sum_along(times(cells, self.sigma2[:, None], out=cells), 2)
+        slopes = times(self._starts, effects, out=cells)
         shared = times(sum_along(slopes, 1) ** 2, self.factor_variance).sum(axis=1)
+        squares = np.square(slopes, out=cells)
+        parameter = sum_along(times(squares, self.factor_variance[:, None], out=cells), 2)
         return Column(process, process.sum(axis=1)), Column(parameter, shared)
 
     @np.errstate(over="ignore", invalid="ignore")

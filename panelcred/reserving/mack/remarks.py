@@ -96,7 +96,7 @@ def error_notes(
         ),
         Remark(
             "The link from zero at {} is left out of sigma.",
-            links.from_zero & (links.variances == 0),
+            links.from_zero & links.outside_sigma,
             "link",
         ),
         Remark(
