@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -123,4 +124,10 @@ def _table_of_floats(
     block = np.empty((len(columns), *shape))
     for row, values in zip(block, columns.values(), strict=True):
         row[...] = values
-    return pd.DataFrame(block.reshape(len(columns), len(index)).T, index, list(columns), copy=False)
+    names = _names(*columns).copy(deep=True)
+    return pd.DataFrame(block.reshape(len(columns), len(index)).T, index, names, copy=False)
+
+
+@lru_cache
+def _names(*names: str) -> pd.Index:
+    return pd.Index(list(names))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -143,6 +144,10 @@ class Projection:
 
     def all_columns(self) -> dict[str, Column]:
         """Give ``latest``, ``ultimate``, ``reserve`` and ``se``, then the method's own columns."""
+        return dict(self._all_columns)
+
+    @cached_property
+    def _all_columns(self) -> dict[str, Column]:
         latest = self.latest
         by_origin, total = summed(self.cumulative[..., -1], self.triangle)
         ultimate = Column(by_origin, np.where(self.failed, np.nan, total))

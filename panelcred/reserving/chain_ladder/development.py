@@ -305,19 +305,18 @@ def complete(triangle: Triangle, factors: Floats) -> tuple[Floats, list[Remark]]
     factors = np.ascontiguousarray((factors if factors.ndim == 3 else factors[:, None]).T)
     cells = np.empty((len(future) + 1, *future.shape[1:]))
     cells[:-1], cells[-1] = triangle.arrays.cumulative.T, np.nan
-    is_undefined = np.isnan(factors)
-    is_missed = np.zeros((len(factors), cells.shape[2]), dtype=bool)
-    for step, start in enumerate(cells[:-1]):
-        np.copyto(cells[step + 1], times(start, factors[step]), where=future[step])
-        if is_undefined[step].any():
-            is_missed[step] = (future[step] & is_undefined[step] & (abs(start) > 0)).any(axis=0)
+    for step, first in enumerate(future.any(axis=2).argmax(axis=1).tolist()):
+        rows = slice(first, None)  # the origins before these have taken the step already
+        by = factors[step, rows] if factors.shape[1] > 1 else factors[step]
+        np.copyto(cells[step + 1, rows], times(cells[step, rows], by), where=future[step, rows])
+    needed = future & (cells[:-1] != 0) & ~np.isnan(cells[:-1])
     has_steps_left = (future & (factors != 1)).any(axis=0).T
     return cells.T.copy(), [
         Remark(
             "The factor for {} is undefined: no link ratio is in use there, or their earlier "
             f"values sum to zero. Set it with {spelling.keyword('factors')}, or borrow a pattern "
             "from other triangles.",
-            is_missed.T,
+            (needed & np.isnan(factors)).any(axis=1).T,
             "step",
             "no reserve",
             kind="factor_undefined",
