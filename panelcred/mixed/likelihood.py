@@ -13,13 +13,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from panelcred.core.arrays import Floats
+from panelcred.core.arrays import Floats, triangular_factor
 from panelcred.mixed import stacks
 from panelcred.mixed.reduction import ReducedPanel
+
+# With fewer reduced entries than this, a pass costs little more than the calls to numpy.
+_TOGETHER = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ class Slopes(NamedTuple):
 
     deviance: Floats
     gradient: Floats
-    information_roots: list[Floats]
+    information_roots: Callable[[], list[Floats]]
     average_information: Callable[[Floats], Floats]
 
 
@@ -144,80 +148,144 @@ class Likelihood:
 
     def solve(self, factor: Floats) -> Solution:
         """Profile out β and σ² at Λ = `factor`."""
-        return self._whiten(factor)[0]
+        found = self._whiten(factor[None])
+        return Solution(found.triangle[0], float(found.scale[0]), float(found.deviance[0]))
 
     def deviance(self, factor: Floats) -> float:
         """Return the profiled deviance at Λ = `factor`."""
         return self.solve(factor).deviance
 
+    def deviances(self, factors: Floats) -> Floats:
+        """Return the profiled deviance at each of several Λs."""
+        return np.concatenate([self._whiten(some).deviance for some in self.batches(factors)])
+
+    def batches(self, factors: Floats) -> list[Floats]:
+        """Cut several Λs into runs that are worth computing together."""
+        size = _TOGETHER // self.panel.xy.size + 1
+        return [factors[start : start + size] for start in range(0, len(factors), size)]
+
     def slope(self, factor: Floats) -> tuple[float, Floats]:
         """Return the deviance and its gradient with respect to the matrix ΛΛ'."""
-        solution, parts = self._whiten(factor)
-        standardiser = solution.standardiser[:, 0 if self.reml else -1 :]
-        gradient = np.zeros((self.n_terms,) * 2)
-        for raw_z, root, xy in parts:
-            z = stacks.solve_lower(root, raw_z)
-            z_products = stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z)
-            gradient += stacks.gram(z) - stacks.gram(z_products)
-        return solution.deviance, gradient
+        found = self.slopes(factor[None])
+        return float(found.deviance[0]), found.gradient[0]
 
-    def average_information(self, factor: Floats, directions: Floats) -> Floats:
-        """Approximate the deviance's curvature, as `CurvedSurface` describes."""
-        solution, parts = self._whiten(factor)
-        q, standardiser = self.n_terms, solution.standardiser
-        own, shared = np.zeros((q * q, q * q)), np.zeros((len(standardiser), q * q))
-        for raw_z, root, xy in parts:
-            z = stacks.solve_lower(root, raw_z)
-            products = stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z)
-            loaded = (z[:, :, None] * products[-1]).reshape(q, q * q, -1)
-            own += stacks.gram(loaded)
-            shared += (products @ products[-1].T).reshape(len(shared), -1)
-        shared[-1] *= np.sqrt((self.known_scale is None) / self.degrees_of_freedom)
-        flat = directions.reshape(len(directions), -1)
-        information: Floats = flat @ (own - shared.T @ shared) @ flat.T
-        return information
+    def slopes(self, factors: Floats) -> Slopes:
+        """Return the deviance, its gradient and its curvature at several Λs."""
+        found, q = self._whiten(factors), self.n_terms
+        standardiser, whitened, products = found.standardiser, [], []
+        information, explained = np.zeros((2, *factors.shape))
+        for raw_z, root, xy in found.parts:
+            whitened.append(z := stacks.solve_lower(root, raw_z))
+            products.append(stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z))
+            information += stacks.gram(z)
+            explained += stacks.gram(products[-1][0 if self.reml else -1 :])
 
-    def effects(self, factor: Floats) -> Floats:
-        """Return each group's predicted b over σ, as a column."""
-        solution, parts = self._whiten(factor)
+        def average_information(directions: Floats) -> Floats:
+            own = np.zeros((*directions.shape[:2], directions.shape[1]))
+            shared = np.zeros((len(factors), found.triangle.shape[1], q, q))
+            for z, part in zip(whitened, products, strict=True):
+                residual = part[-1].swapaxes(0, 1)
+                moved = directions.transpose(2, 0, 1, 3) @ residual
+                own += stacks.gram(stacks.product(z, moved.swapaxes(1, 2)))
+                shared += part.transpose(2, 0, 1, 3) @ residual.swapaxes(1, 2)[:, None]
+            return self._profiled(own, np.einsum("sjab,skab->sjk", shared, directions))
+
+        roots = partial(self._information_roots, whitened, information)
+        return Slopes(found.deviance, information - explained, roots, average_information)
+
+    def effects(self, factors: Floats) -> Floats:
+        """Return, at each of several Λs, each group's predicted b over σ, as a column."""
+        found = self._whiten(factors)
         spherical = [
             stacks.product(
-                stacks.transpose(stacks.solve_lower(root, stacks.times(z, factor))),
-                stacks.times(xy, solution.standardiser[:, -1:]),
+                stacks.transpose(stacks.solve_lower(root, stacks.times(z, factors))),
+                stacks.times(xy, found.standardiser[..., -1:]),
             )[:, 0]
-            for z, root, xy in parts
+            for z, root, xy in found.parts
         ]
-        return factor @ np.hstack(spherical)
+        return factors @ np.concatenate(spherical, axis=2).swapaxes(0, 1)
 
     def information_roots(self, factor: Floats) -> list[Floats]:
-        """Return, for each block, a triangular root of the mean of Z'V⁻¹Z over the groups."""
-        whitened = [stacks.solve_lower(root, z) for z, root, _ in self._roots(factor)]
+        """Return, for each block, a triangular root of the mean of Z'V⁻¹Z over the groups.
+
+        Several Λs give several roots of each block.
+        """
+        if factor.ndim == 2:
+            if not factor.any():
+                pooled = self.panel.pooled_z / np.sqrt(self.n_groups)
+                return [triangular_factor(pooled[:, block]) for block in self.blocks]
+            return [root[0] for root in self.information_roots(factor[None])]
+        whitened = [stacks.solve_lower(root, z) for _, z, root in self._roots(factor)]
+        return self._information_roots(whitened, np.sum(list(map(stacks.gram, whitened)), axis=0))
+
+    def _information_roots(self, whitened: list[Floats], information: Floats) -> list[Floats]:
         return [
-            stacks.triangle([z[:, block] for z in whitened]) / np.sqrt(self.n_groups)
+            stacks.triangle([z[:, block] for z in whitened], products=information[:, block, block])
+            / np.sqrt(self.n_groups)
             for block in self.blocks
         ]
 
-    def _roots(self, factor: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Yield R, L and C for each batch of groups."""
-        nonzero = factor[:, factor.any(axis=0)]
-        for batch in stacks.batches(self.n_groups):
-            z = self.panel.z[..., batch]
-            yield (
-                z,
-                stacks.root_of_identity_plus(stacks.times(z, nonzero)),
-                self.panel.xy[..., batch],
-            )
+    def _profiled(self, own: Floats, shared: Floats) -> Floats:
+        """Take from an average information what β and σ², the rows of `shared`, explain."""
+        shared[:, -1] *= np.sqrt((self.known_scale is None) / self.degrees_of_freedom)
+        return own - shared.swapaxes(1, 2) @ shared
 
-    def _whiten(self, factor: Floats) -> tuple[Solution, list[tuple[Floats, Floats, Floats]]]:
-        """Return the solution, and R, L and L⁻¹C for each batch of groups."""
-        parts, deviance = [], -self.panel.log_weights
-        for z, root, xy in self._roots(factor):
-            parts.append((z, root, stacks.solve_lower(root, xy)))
-            deviance += 2 * np.log(root.diagonal().T.prod(axis=0)).sum()
+    def _roots(self, factors: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Yield each batch of groups, with its R and L."""
+        nonzero = factors[..., factors.any(axis=(0, 1))]
+        for batch in stacks.batches(self.n_groups):
+            z = self.panel.z[:, :, None, batch]
+            yield batch, z, stacks.root_of_identity_plus(stacks.times(z, nonzero))
+
+    def _whiten(self, factors: Floats) -> _Whitened:
+        parts = [
+            (z, root, stacks.solve_lower(root, self.panel.xy[:, :, None, batch]))
+            for batch, z, root in self._roots(factors)
+        ]
         triangle = stacks.triangle([xy for _, _, xy in parts], self.panel.within)
-        squares, degrees = float(triangle[-1, -1] ** 2), self.degrees_of_freedom
-        scale = squares / degrees if self.known_scale is None else self.known_scale
-        deviance += degrees * np.log(2 * np.pi * scale) + squares / scale
+        return _Whitened(triangle, *self._profile(triangle, [root for _, root, _ in parts]), parts)
+
+    def _profile(self, triangle: Floats, roots: list[Floats]) -> tuple[Floats, Floats]:
+        """Return σ² and the deviance at each Λ, from the factor of [X, y] and the groups' L."""
+        pivots, degrees = triangle.diagonal(0, 1, 2), self.degrees_of_freedom
+        squares = pivots[:, -1] ** 2
+        scale = squares / degrees
+        if self.known_scale is not None:
+            scale[:] = self.known_scale
+        deviance = degrees * np.log(2 * np.pi * scale) + squares / scale - self.panel.log_weights
+        for root in roots:
+            deviance += 2 * np.log(np.einsum("aa...->a...", root).prod(axis=0)).sum(axis=1)
         if self.reml:
-            deviance += 2 * np.log(triangle.diagonal() / self.xy_basis.diagonal())[:-1].sum()
-        return Solution(triangle, scale, float(deviance)), parts
+            deviance += 2 * np.log(pivots / self.xy_basis.diagonal())[:, :-1].sum(axis=1)
+        return scale, deviance
+
+
+class _Whitened(NamedTuple):
+    """A `Solution` at each of several Λs, with R, L and L⁻¹C for each batch of groups."""
+
+    triangle: Floats
+    scale: Floats
+    deviance: Floats
+    parts: list[tuple[Floats, Floats, Floats]]
+
+    @property
+    def standardiser(self) -> Floats:
+        """Takes the whitened [X, y] to X times a root of F⁻¹, and the residual over σ."""
+        triangle = self.triangle.copy()
+        triangle[:, -1, -1] = np.sqrt(self.scale)
+        return np.linalg.inv(triangle)
+
+
+def slopes_at(likelihood: Surface, factors: Floats) -> Slopes:
+    """Return the slopes at some Λs. A surface other than `Likelihood` takes one at a time."""
+    if isinstance(likelihood, Likelihood):
+        return likelihood.slopes(factors)
+    assert isinstance(likelihood, CurvedSurface)
+    (factor,) = factors
+    deviance, gradient = likelihood.slope(factor)
+    return Slopes(
+        np.array([deviance]),
+        gradient[None],
+        lambda: [root[None] for root in likelihood.information_roots(factor)],
+        lambda directions: likelihood.average_information(factor, directions[0])[None],
+    )

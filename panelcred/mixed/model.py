@@ -1,15 +1,17 @@
 """The profiled likelihood as a statsmodels model, in coordinates scaled at one starting point."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
 
 from panelcred.core.arrays import Bools, Floats
 from panelcred.core.warning_filters import silenced
-from panelcred.mixed.likelihood import CurvedSurface, Surface
+from panelcred.mixed.likelihood import Surface, slopes_at
+
+Roots: TypeAlias = Sequence[Floats]  # of the information, for each block
 
 # Loose on purpose: Newton steps refine the best result to full precision.
 OPTIMIZERS: dict[str, dict[str, float]] = {
@@ -31,7 +33,7 @@ def principal_axes(likelihood: Surface, factor: Floats) -> tuple[Floats, Floats]
 
 
 def axes_from_roots(
-    roots: Sequence[Floats], factor: Floats, blocks: tuple[slice, ...]
+    roots: Roots, factor: Floats, blocks: tuple[slice, ...]
 ) -> tuple[Floats, Floats]:
     """Return `principal_axes` from the roots of the information, at one Λ or at each of several."""
     basis, sizes = np.zeros(factor.shape), np.zeros(factor.shape[:-1])
@@ -78,15 +80,21 @@ class CholeskyModel(LikelihoodModel):  # type: ignore[misc]
     start stay zero, since the score vanishes there; leaving the boundary is the search's job.
     """
 
-    def __init__(self, likelihood: Surface, factor: Floats) -> None:
-        self.basis, self.sizes = principal_axes(likelihood, factor)
+    def __init__(self, likelihood: Surface, factor: Floats, near: Roots | None = None) -> None:
+        """Set the axes. With `near`, they come from the information at a point close by."""
+        roots = likelihood.information_roots(factor) if near is None else near
+        self.basis, self.sizes = axes_from_roots(roots, factor, likelihood.blocks)
         self.likelihood = likelihood.with_z_basis(self.basis)
         self.free = free_entries(likelihood.blocks, self.sizes)
         self.start: Floats = np.diag(self.sizes)[self.free]
         self._latest: tuple[bytes, float, Floats] | None = None
-        self.start_deviance = self.slope(self.start)[0]
         # statsmodels divides by the length of endog, and a group is the natural unit here.
         super().__init__(np.zeros(likelihood.n_groups), hasconst=False)
+
+    @cached_property
+    def start_deviance(self) -> float:
+        """The deviance at the start."""
+        return self.slope(self.start)[0]
 
     def cholesky(self, params: Floats) -> Floats:
         """Unpack the parameters."""
@@ -118,13 +126,16 @@ class CholeskyModel(LikelihoodModel):  # type: ignore[misc]
         rows = [(self.score(params + step * unit) - centre) / step for unit in np.eye(len(params))]
         return (np.array(rows) + np.array(rows).T) / 2
 
-    def approximate_hessian(self, params: Floats) -> Floats:
-        """Return the Hessian from the average information, if the likelihood offers that."""
-        if not isinstance(self.likelihood, CurvedSurface):
-            return self.hessian(params)
-        lower, gradient = self.cholesky(params), self.slope(params)[1]
-        information = partial(self.likelihood.average_information, lower)
-        return -cholesky_curvature(information, np.eye(len(lower)), lower, gradient, self.free) / 2
+    def approximate_hessian(self) -> Floats:
+        """Return the Hessian at the start, from the average information."""
+        lower = self.cholesky(self.start)[None]
+        found = slopes_at(self.likelihood, lower)
+        self._latest = self.start.tobytes(), float(found.deviance[0]), found.gradient[0]
+        basis, information = np.eye(len(self.sizes))[None], found.average_information
+        hessian: Floats = cholesky_curvature(information, basis, lower, found.gradient, self.free)[
+            0
+        ]
+        return -hessian / 2
 
     def climb(self, optimizer: str) -> Floats:
         """Run one of statsmodels' optimisers from the start, and return where it stops."""

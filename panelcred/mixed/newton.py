@@ -26,11 +26,17 @@ _SHORT = 0.05
 
 
 class Summit(NamedTuple):
-    """A Λ near a peak, about what its deviance is, and its least size along a principal axis."""
+    """A Λ near a peak, about what its deviance is, and its least size along a principal axis.
+
+    `roots` are those of the information, there or close by. `worst` is the deviance at which the
+    least successful start ended.
+    """
 
     factor: Floats
     deviance: float
     smallest: float
+    roots: list[Floats]
+    worst: float
 
 
 class _Quadratic(NamedTuple):
@@ -69,7 +75,7 @@ def climb_together(
         trials = here.basis @ np.where((is_held[:, None] & (here.sizes == 0))[:, None], 0, lower)
         longest = np.abs(lengths).max(axis=1)
         if is_alone and longest[0] < _SHORT * radius[0] and here.sizes.min() > 5 * longest[0]:
-            return Summit(trials[0], here.deviance[0] - gains[0], here.sizes.min())
+            return _summit(here, 0, blocks)._replace(factor=trials[0])
         moving = np.flatnonzero(gains > _ARRIVED)
         if not len(moving):
             break
@@ -80,12 +86,17 @@ def climb_together(
         )
         for old, new in zip(here, there, strict=True):
             old[moving[ratio > 0]] = new[ratio > 0]
-    best = np.argmin(here.deviance)
-    return Summit(here.basis[best] * here.sizes[best], here.deviance[best], here.sizes[best].min())
+    return _summit(here, int(np.argmin(here.deviance)), blocks)
+
+
+def _summit(here: _Quadratic, at: int, blocks: tuple[slice, ...]) -> Summit:
+    basis, sizes = here.basis[at], here.sizes[at]
+    roots = [np.linalg.inv(basis[block, block]) for block in blocks]
+    return Summit(basis * sizes, here.deviance[at], sizes.min(), roots, here.deviance.max())
 
 
 def _expand(found: Slopes, factors: Floats, blocks: tuple[slice, ...], free: Bools) -> _Quadratic:
-    basis, sizes = axes_from_roots(found.information_roots, factors, blocks)
+    basis, sizes = axes_from_roots(found.information_roots(), factors, blocks)
     gradient = basis.swapaxes(1, 2) @ found.gradient @ basis
     lower = sizes[:, None] * np.eye(len(free))
     curvature = cholesky_curvature(found.average_information, basis, lower, gradient, free)

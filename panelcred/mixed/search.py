@@ -8,13 +8,15 @@ import numpy as np
 
 from panelcred.core.arrays import Floats
 from panelcred.core.progress import tick
-from panelcred.mixed.likelihood import CurvedSurface, Likelihood, Slopes, Surface
-from panelcred.mixed.model import CholeskyModel, principal_axes
-from panelcred.mixed.newton import climb_together
+from panelcred.mixed.likelihood import CurvedSurface, Likelihood, Surface, slopes_at
+from panelcred.mixed.model import CholeskyModel, Roots, principal_axes
+from panelcred.mixed.newton import Summit, climb_together
 
 _MAX_ROUNDS = 25
 # A climb that ends with a size below this may have been on its way to zero.
 _SMALL_SIZE = 0.05
+# Climbs that end within this deviance of each other have found one peak.
+_SAME_PEAK = 0.01
 # A fit has converged when the deviance has less than this left to gain.
 CONVERGED = 1e-6
 
@@ -39,14 +41,19 @@ def maximise(
     """Climb from each start, and refine the highest peak with Newton steps.
 
     With `newton`, steps from the average information go before BFGS, which is then needed only
-    if they do not settle. Any other of statsmodels' optimisers climbs all the way.
+    if they do not settle, or end on several peaks: its other paths may find a higher one. Any other
+    of statsmodels' optimisers climbs all the way.
     """
-    newton &= len(starts) == 1 or not isinstance(likelihood, Likelihood)
-    if newton and optimizer == "bfgs" and isinstance(likelihood, CurvedSurface):
-        best = _polish(likelihood, _climb_by_newton(likelihood, starts), approximately=True)
-        if best.converged and leave_boundary(likelihood, best) is None:
+    if newton and optimizer == "bfgs" and isinstance(likelihood, Likelihood | CurvedSurface):
+        summit = _climb_by_newton(likelihood, np.array(starts))
+        factor = summit.factor
+        if summit.smallest < _SMALL_SIZE:
+            factor = snap_to_boundary(likelihood, factor).factor
+        best = _polish(likelihood, factor, summit.roots)
+        has_one_peak = summit.worst < summit.deviance + _SAME_PEAK
+        if has_one_peak and best.converged and leave_boundary(likelihood, best) is None:
             return best
-        starts = [best.factor]
+        starts = [best.factor] if has_one_peak else [best.factor, *starts]
     peaks = [_climb(likelihood, start, optimizer) for start in starts]
     best = min(peaks, key=lambda peak: peak.deviance)
     for _ in range(_MAX_ROUNDS):
@@ -58,24 +65,13 @@ def maximise(
     return best
 
 
-def _climb_by_newton(likelihood: Surface, starts: Sequence[Floats]) -> Floats:
-    """Return a Λ near the highest peak that second-order steps reach from the starts."""
-    climb = partial(climb_together, blocks=likelihood.blocks, is_alone=len(starts) == 1)
-    peaks = [climb(partial(_slopes_at_one, likelihood), start[None]) for start in starts]
-    factor, _, smallest = min(peaks, key=lambda peak: peak.deviance)
-    return factor if smallest > _SMALL_SIZE else snap_to_boundary(likelihood, factor).factor
-
-
-def _slopes_at_one(likelihood: Surface, factors: Floats) -> Slopes:
-    assert isinstance(likelihood, CurvedSurface)
-    (factor,) = factors
-    deviance, gradient = likelihood.slope(factor)
-    return Slopes(
-        np.array([deviance]),
-        gradient[None],
-        [root[None] for root in likelihood.information_roots(factor)],
-        lambda directions: likelihood.average_information(factor, directions[0])[None],
-    )
+def _climb_by_newton(likelihood: Surface, starts: Floats) -> Summit:
+    """Return the highest point that second-order steps reach from the starts."""
+    batches = likelihood.batches(starts) if isinstance(likelihood, Likelihood) else starts[:, None]
+    slopes, is_alone = partial(slopes_at, likelihood), len(starts) == 1
+    peaks = [climb_together(slopes, some, likelihood.blocks, is_alone=is_alone) for some in batches]
+    best = min(peaks, key=lambda peak: peak.deviance)
+    return best._replace(worst=max(peak.worst for peak in peaks))
 
 
 def snap_to_boundary(likelihood: Surface, factor: Floats) -> Optimum:
@@ -120,6 +116,7 @@ def _climb(likelihood: Surface, factor: Floats, optimizer: str) -> Optimum:
     """Run the optimiser, again in fresh coordinates if it went far from those it started in."""
     for _ in range(_MAX_ROUNDS):
         model = CholeskyModel(likelihood, factor)
+        tick()
         params = model.climb(optimizer)
         factor = model.factor(params)
         if model.loglike(params) < 1e-3 or np.abs(params - model.start).max() < 0.1:
@@ -131,16 +128,17 @@ def _climb(likelihood: Surface, factor: Floats, optimizer: str) -> Optimum:
     return snap_to_boundary(likelihood, factor)
 
 
-def _polish(likelihood: Surface, factor: Floats, *, approximately: bool = False) -> Optimum:
+def _polish(likelihood: Surface, factor: Floats, near: Roots | None = None) -> Optimum:
     """Take Newton steps, and judge convergence by their predicted gain, which has no units.
 
-    The Hessian is taken once, and each step's change in the score corrects it, as in BFGS.
+    The Hessian is taken once, and each step's change in the score corrects it, as in BFGS. It
+    comes from the average information after second-order steps, which give the roots `near`.
     """
-    model = CholeskyModel(likelihood, factor)
+    model = CholeskyModel(likelihood, factor, near)
     params, gain = model.start, 0.0
     if len(params):
-        score, height = model.score(params), 0.0
-        hessian = model.approximate_hessian(params) if approximately else model.hessian(params)
+        hessian = model.hessian(params) if near is None else model.approximate_hessian()
+        score, height = model.score(params), model.loglike(params)
         curvatures, axes = np.linalg.eigh(hessian)
         inverse = axes / np.maximum(np.abs(curvatures), 1e-8) @ axes.T
         units, previous = np.maximum(model.sizes, 1)[np.nonzero(model.free)[0]], 0.0
@@ -163,7 +161,9 @@ def _polish(likelihood: Surface, factor: Floats, *, approximately: bool = False)
             if length > 1e-8 and step @ change > 0.1 * gain:
                 keep = np.eye(len(step)) - np.outer(step, change) / (step @ change)
                 inverse = keep @ inverse @ keep.T + np.outer(step, step) / (step @ change)
-    return _finish(likelihood, model, params, model.slope(params)[0], gain)
+    # The average information can understate the gain along a ridge, so it gets a margin.
+    margin = 1 if near is None else 1000
+    return _finish(likelihood, model, params, model.slope(params)[0], margin * gain)
 
 
 def _finish(

@@ -1,16 +1,19 @@
 """Algebra on stacks of tiny matrices, shaped (rows, columns, groups).
 
 The group axis is last and contiguous, so each line below is one pass of numpy over all groups.
+To serve several Λs in one pass, a stack may be (rows, columns, Λs, groups), beside matrices that
+are (Λs, rows, columns).
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, triangular_factor
+from panelcred.core.arrays import Floats
 
 # Few enough groups for the temporaries of one likelihood evaluation to stay in cache.
 _BATCH = 8192
+_LONG = 200
 
 
 def batches(groups: int) -> list[slice]:
@@ -20,6 +23,8 @@ def batches(groups: int) -> list[slice]:
 
 def times(stack: Floats, matrix: Floats) -> Floats:
     """Multiply every matrix of the stack by one matrix on the right."""
+    if matrix.ndim == 3:
+        return (matrix.swapaxes(1, 2) @ stack.swapaxes(1, 2)).swapaxes(1, 2)
     if len(matrix) == 1:  # numpy's matmul is slow on outer products
         return stack * matrix.T
     return matrix.T @ stack
@@ -32,7 +37,7 @@ def premultiply(matrix: Floats, stack: Floats) -> Floats:
 
 def product(left: Floats, right: Floats) -> Floats:
     """Multiply two stacks, group by group."""
-    result: Floats = np.einsum("abg,bcg->acg", left, right)
+    result: Floats = np.einsum("ab...,bc...->ac...", left, right)
     return result
 
 
@@ -43,32 +48,40 @@ def transpose(stack: Floats) -> Floats:
 
 def gram(stack: Floats) -> Floats:
     """Sum A'A over the groups."""
+    rows = stack.swapaxes(1, -2)
     # On a few long rows, BLAS's dot products are much faster than its matrix product.
-    if stack.shape[1] <= 4:
-        total: Floats = (stack[:, :, None, None] @ stack[:, None, :, :, None]).sum(axis=0)[
-            ..., 0, 0
-        ]
+    if rows.shape[-2] <= 4 and rows.shape[-1] > _LONG:
+        products = (rows[..., None, None, :] @ rows[..., None, :, :, None])[..., 0, 0]
     else:
-        total = (stack @ stack.swapaxes(1, 2)).sum(axis=0)
+        products = rows @ rows.swapaxes(-1, -2)
+    total: Floats = products.sum(axis=0)
     return total
 
 
-def triangle(stacks: Sequence[Floats], more_rows: Floats | None = None) -> Floats:
+def triangle(
+    stacks: Sequence[Floats], more_rows: Floats | None = None, products: Floats | None = None
+) -> Floats:
     """Return the triangular factor of all the rows of some stacks.
 
-    It comes from Cholesky, or from the slower QR where that would lose digits.
+    It comes from Cholesky, or from the slower QR where that would lose digits. `products` is the
+    sum of the stacks' `gram`, if that is known.
     """
     columns = stacks[0].shape[1]
     more_rows = np.zeros((0, columns)) if more_rows is None else more_rows
-    products = sum(map(gram, stacks), more_rows.T @ more_rows)
+    products = more_rows.T @ more_rows + (sum(map(gram, stacks)) if products is None else products)
     try:
-        upper = np.linalg.cholesky(products).T
-        if (upper.diagonal() ** 2 > 1e-3 * products.diagonal()).all():
+        upper = np.linalg.cholesky(products).swapaxes(-1, -2)
+        if (upper.diagonal(0, -2, -1) ** 2 > 1e-3 * products.diagonal(0, -2, -1)).all():
             return upper
     except np.linalg.LinAlgError:
         pass
-    rows = [triangular_factor(transpose(stack).reshape(columns, -1).T) for stack in stacks]
-    return triangular_factor(np.vstack([more_rows, *rows]))
+    lead = products.shape[:-2]
+    padded = np.zeros((*lead, len(more_rows) + columns, columns))
+    padded[..., : len(more_rows), :] = more_rows
+    parts = [np.moveaxis(stack, (0, 1), (-2, -3)).reshape(*lead, columns, -1) for stack in stacks]
+    rows = [np.linalg.qr(part.swapaxes(-1, -2), mode="r") for part in parts if part.size]
+    upper = np.linalg.qr(np.concatenate([padded, *rows], axis=-2), mode="r")
+    return np.where(upper.diagonal(0, -2, -1)[..., None] < 0, -upper, upper)
 
 
 def identity(size: int, groups: int) -> Floats:
@@ -83,8 +96,8 @@ def root_of_identity_plus(stack: Floats) -> Floats:
     (Gentleman, 1973). Forming AA' would lose the identity to rounding when a weight is large and
     A is singular.
     """
-    size, columns, groups = stack.shape
-    root = np.zeros((size, size, groups))
+    size, columns, *groups = stack.shape
+    root = np.zeros((size, size, *groups))
     squares: list[Floats | float] = [1.0] * size
     for column in range(columns):
         rest, share = stack[:, column], None
@@ -118,7 +131,7 @@ def cholesky(stack: Floats) -> Floats:
 
 def solve_lower(lower: Floats, right: Floats) -> Floats:
     """Solve LX = B by forward substitution."""
-    solution = np.empty(right.shape)
+    solution = np.empty(right.shape[:2] + max(right.shape[2:], lower.shape[2:]))
     for row in range(len(lower)):
         rest = right[row]
         for column in range(row):

@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from panelcred.core.arrays import Floats, triangular_factor
+from panelcred.core.arrays import Floats
 from panelcred.mixed import columns, stacks
 from panelcred.mixed.likelihood import Likelihood, Surface
 from panelcred.mixed.model import principal_axes
@@ -22,9 +22,10 @@ _SMALL = 1000
 
 def block_diagonal(likelihood: Likelihood, root: Floats) -> Floats:
     """Return a Λ with the same blocks of covariance as root @ root.T, and none between blocks."""
-    factor = np.zeros((likelihood.n_terms,) * 2)
+    factor = np.zeros((*root.shape[:-1], likelihood.n_terms))
     for block in likelihood.blocks:
-        factor[block, block] = triangular_factor(root[block].T).T
+        stack = root[..., block, :].swapaxes(0, -2)[None]
+        factor[..., block, block] = stacks.triangle([stack]).swapaxes(-1, -2)
     return factor
 
 
@@ -61,9 +62,9 @@ def default_starts(likelihood: Likelihood) -> list[Floats]:
     starts = [0 * unit, swamy_start(likelihood)]
     alone = np.eye(likelihood.n_terms)
     faces = alone if likelihood.n_terms == 2 else np.vstack([alone, 1 - alone])
-    for rung in ladder[::2]:
-        spread = _spread_of_effects(likelihood, rung)
-        starts += [rung, *(spread * face for face in faces)]
+    for rungs in likelihood.batches(np.array(ladder[::2])):
+        for rung, spread in zip(rungs, _spread_of_effects(likelihood, rungs), strict=True):
+            starts += [rung, *(spread * face for face in faces)]
     return starts
 
 
@@ -118,16 +119,16 @@ def _ladder_sizes(likelihood: Likelihood, unit: Floats, spacing: float) -> Float
 
 def _local_minima(likelihood: Likelihood, ladder: list[Floats]) -> tuple[list[Floats], float]:
     """Return the rungs whose deviance is below their neighbours', and the lowest deviance."""
-    heights = np.array([np.inf, *map(likelihood.deviance, ladder), np.inf])
+    heights = np.array([np.inf, *likelihood.deviances(np.array(ladder)), np.inf])
     is_dip = (heights[1:-1] <= heights[:-2]) & (heights[1:-1] <= heights[2:])
     return list(compress(ladder, is_dip)), float(heights.min())
 
 
-def _spread_of_effects(likelihood: Likelihood, factor: Floats) -> Floats:
-    """Return the principal axes of the effects predicted at Λ, with their shrinkage undone."""
-    roots = zip(likelihood.blocks, likelihood.information_roots(factor), strict=True)
-    shrinkage = sum(((root @ factor[block]) ** 2).sum() for block, root in roots)
-    effects = likelihood.effects(factor)
-    effects /= np.sqrt(shrinkage * likelihood.n_groups / likelihood.n_terms)
+def _spread_of_effects(likelihood: Likelihood, factors: Floats) -> Floats:
+    """Return the principal axes of the effects predicted at each Λ, with their shrinkage undone."""
+    roots = zip(likelihood.blocks, likelihood.information_roots(factors), strict=True)
+    shrinkage = sum(((root @ factors[:, block]) ** 2).sum(axis=(1, 2)) for block, root in roots)
+    effects = likelihood.effects(factors)
+    effects /= np.sqrt(shrinkage * likelihood.n_groups / likelihood.n_terms).reshape(-1, 1, 1)
     basis, sizes = principal_axes(likelihood, block_diagonal(likelihood, effects))
-    return basis * sizes
+    return basis * sizes[:, None]
