@@ -4,14 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Ints
+from panelcred.core.arrays import Bools, Ints
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
+from panelcred.io.bulk.spans import Spans
 
 Objects: TypeAlias = NDArray[np.object_]
 
@@ -77,10 +79,11 @@ class Cells:
     """Trimmed text, or numbers where a workbook stores them. An empty cell is ``""``.
 
     `rows` and `columns` count from 1, as the user's program does. A text file also has its
-    delimiter, and the number of fields in each row.
+    delimiter, and the number of fields in each row. A long one keeps its `values` as bytes, so
+    search whole columns with the methods here.
     """
 
-    values: Objects
+    values: Objects | Spans
     rows: Ints
     columns: Ints
     delimiter: str | None = None
@@ -89,8 +92,24 @@ class Cells:
     def take(self, rows: Any, columns: Any = slice(None)) -> "Cells":
         """Keep some rows and columns."""
         lengths = None if self.lengths is None else self.lengths[rows]
-        values = self.values[rows][:, columns]
+        grid = self.values
+        values = grid.take(rows, columns) if isinstance(grid, Spans) else grid[rows][:, columns]
         return Cells(values, self.rows[rows], self.columns[columns], self.delimiter, lengths)
+
+    @cached_property
+    def filled(self) -> Bools:
+        grid = self.values
+        return np.asarray(grid.sizes > 0 if isinstance(grid, Spans) else grid != "")
+
+    def column(self, at: int, rows: slice = slice(None)) -> Objects | Spans:
+        """Give the cells of one column."""
+        grid = self.values
+        return grid.take(rows, at) if isinstance(grid, Spans) else grid[rows, at]
+
+    def matches(self, at: int, value: object) -> Bools:
+        """Mark the rows that have a value in one column."""
+        cells = self.column(at)
+        return cells.equals(str(value)) if isinstance(cells, Spans) else np.asarray(cells == value)
 
 
 def letters(column: int) -> str:

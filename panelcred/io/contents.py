@@ -12,6 +12,7 @@ from panelcred.core.arrays import Bools
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
 from panelcred.core.notes import Note, left_out
 from panelcred.core.periods.zones import clock_of, minutes_to_add, moved_note
+from panelcred.core.progress import tick
 from panelcred.io.cells import Cells, Merge, Objects, Settings, letters, list_rows, tidy_name
 from panelcred.io.delimited import read_delimited
 from panelcred.io.fields import Field
@@ -59,6 +60,7 @@ class Contents:
         texts = {self.find(name, "text") for name in self.settings.text}
         columns = {}
         for name in names:
+            tick()
             if name not in self.fields:
                 column = self.draft[name]
                 if name in texts:
@@ -76,7 +78,9 @@ class Contents:
         written = [
             self.fields[name].as_text().rename(name)
             for name, column in columns.items()
-            if name in self.fields and column.dtype.kind == "M"
+            if name in self.fields
+            and column.dtype.kind == "M"
+            and self.fields[name].dates.has_zone.any()
         ]
         clocks = [clock for clock in map(clock_of, written) if clock] if written[1:] else []
         clocks.sort(key=lambda clock: not np.nan_to_num(clock.offsets).any())
@@ -135,7 +139,8 @@ class Contents:
         """Leave out the rows of totals."""
         if self.settings.keep_totals:
             return self
-        if (kept := ~find_total_rows(self.draft, self.settings.skip, self.notes)).all():
+        kept = ~find_total_rows(self.draft, self.fields, self.settings.skip, self.notes)
+        if kept.all():
             return self
         fields = {name: field.take(kept) for name, field in self.fields.items()}
         return replace(self, draft=self.draft[kept], fields=fields)
@@ -191,8 +196,10 @@ def _from_cells(
     written = [str(cell) for cell in table.values[0]]
     headers = _name_columns(written, table.columns.tolist(), notes)
     fields = {
-        name: Field.of(name, cells, (table.rows[1:], column), in_workbook, settings)
-        for name, cells, column in zip(headers, table.values[1:].T, table.columns, strict=True)
+        name: Field.of(
+            name, table.column(at, slice(1, None)), (table.rows[1:], column), in_workbook, settings
+        )
+        for at, (name, column) in enumerate(zip(headers, table.columns, strict=True))
     }
     conventions, draft = _first_reading(fields, table.delimiter, settings)
     names, by_column = dict(zip(table.columns.tolist(), headers, strict=True)), defaultdict(list)

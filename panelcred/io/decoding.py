@@ -8,6 +8,7 @@ from panelcred.core import spelling
 from panelcred.core.errors import PanelcredError, count, show
 from panelcred.core.notes import Note, left_out
 
+_PART = 1 << 16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -27,8 +28,10 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Decode by the byte-order mark, else as told, else as UTF-16, UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
+    # With the mark left in, ASCII would be held in two bytes a character.
+    skipped = len(codecs.BOM_UTF8) * (marked == "utf-8")
     try:
-        text = data.decode(known or "utf-8")
+        text = str(memoryview(data)[skipped:], known or "utf-8")
     except LookupError as error:
         raise PanelcredError(
             f"{spelling.argument('encoding', encoding)} is not known. {_remedy()}",
@@ -36,14 +39,24 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         ) from error
     except UnicodeDecodeError as error:
         if known:
-            line = len((data[: error.start].decode(known, "replace") + ".").splitlines())
+            line = len((data[: skipped + error.start].decode(known, "replace") + ".").splitlines())
             raise PanelcredError(f"Line {line} of the file is not {known}. {_remedy()}") from error
         _refuse_binary(data[:4096].decode("latin-1"))
         text = _as_western(data, notes)
     _refuse_binary(text[:4096])
-    if nulls := text.count("\0"):
+    if "\0" in text:
+        nulls, text = text.count("\0"), text.replace("\0", "")
         notes.append(left_out(f"{count(nulls, 'NUL character')}."))
-    return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text if text.isascii() or _is_latin(text) else unicodedata.normalize("NFC", text)
+
+
+def _is_latin(text: str) -> bool:
+    """Tell quickly that a text has no accents to compose."""
+    try:
+        return all(text[at : at + _PART].encode("latin-1") for at in range(0, len(text), _PART))
+    except UnicodeEncodeError:
+        return False
 
 
 def _remedy() -> str:

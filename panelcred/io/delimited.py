@@ -4,20 +4,28 @@ import csv
 import io
 import re
 from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from panelcred.core import spelling
+from panelcred.core.arrays import Ints
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.notes import Note
+from panelcred.core.progress import tick
 from panelcred.io.aligned import has_wide_gaps, join_words, looks_aligned, split_aligned
-from panelcred.io.cells import Cells, Settings
+from panelcred.io.bulk.packed import to_bytes
+from panelcred.io.bulk.spans import Spans
+from panelcred.io.bulk.splitting import count_byte, split_fields
+from panelcred.io.cells import Cells, Objects, Settings
 from panelcred.io.decoding import decode
 from panelcred.io.numerals import is_number
 from panelcred.io.source import refuse_large_table, refuse_many_bytes
 
 _DELIMITERS = "\t;|,"  # a tie goes to the first, since a comma may be part of a number
 _SAMPLE = 1 << 16
+MANY_ROWS = 2000  # with fewer, strings are quicker to work on than bytes
 _QUOTED_NAMES = re.compile(r'"[^"\n]+"(?:([\t;|, ])"[^"\n]+")*\n')
 
 
@@ -26,27 +34,55 @@ def read_delimited(data: bytes, settings: Settings, notes: list[str]) -> Cells:
     refuse_many_bytes(len(data), is_text=True)
     text = decode(data, settings.encoding, notes)
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
+        simple = text.replace("\r\n", "\n")
+        text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in simple else simple
     declared = re.match(r'(?i)"?sep=([^\n"])"?[,; \t]*(?=\n)', text)
     if declared:
         text = text[declared.end() :]
     delimiter = settings.delimiter or (declared[1] if declared else _find_delimiter(text))
-    n_lines = text.count("\n")
     is_aligned = delimiter == " " and has_wide_gaps(text) and not _QUOTED_NAMES.match(text)
-    refuse_large_table(n_lines, 1 if is_aligned else text.count(delimiter) // (n_lines + 1) + 1)
+    data, is_usual = to_bytes(text), delimiter in _DELIMITERS
+    n_lines = count_byte(data, "\n")
+    n_delimiters = count_byte(data, delimiter) if is_usual else text.count(delimiter)
+    refuse_large_table(n_lines, 1 if is_aligned else n_delimiters // (n_lines + 1) + 1)
+    split: tuple[Objects | Spans, Ints] | None = split_fields(data, delimiter) if is_usual else None
+    del data
+    if split is None or _has_row_names(text, split[1], empty=1):
+        split = _split_line_by_line(text, delimiter, notes, is_aligned=is_aligned)
+    fields, counts = split
+    width = int(counts.max(initial=0))
+    refuse_large_table(len(counts), width)
+    values: Objects | Spans
+    if isinstance(fields, Spans):
+        grids = (_as_grid(each, counts, width, 0) for each in (fields.starts, fields.sizes))
+        values = Spans(fields.data, *grids)
+        values = values if len(counts) >= MANY_ROWS else values[:]
+    else:
+        values = _as_grid(fields, counts, width, "")
+    return Cells(values, np.arange(len(counts)) + 1, np.arange(width) + 1, delimiter, counts)
 
+
+def _as_grid(fields: NDArray[Any], counts: Ints, width: int, empty: object) -> NDArray[Any]:
+    if (counts == width).all():
+        return fields.reshape(len(counts), width)
+    grid = np.full((len(counts), width), empty, dtype=fields.dtype)
+    grid[np.arange(width) < counts[:, None]] = fields
+    return grid
+
+
+def _split_line_by_line(
+    text: str, delimiter: str, notes: list[str], *, is_aligned: bool
+) -> tuple[Objects, Ints]:
+    """Give the trimmed fields in order, and the number in each row."""
     if is_aligned:
         rows = split_aligned(text.removesuffix("\n"))
         fields, lengths = [field for row in rows for field in row], list(map(len, rows))
         notes.append(Note("Runs of spaces or tabs are taken to part the fields.", kind="aligned"))
     elif delimiter == " " and '"' not in text:
         fields, lengths = _split_at_spaces(text)
-    elif '"' in text or delimiter not in _DELIMITERS:
-        fields, lengths = _split_quoted(text, delimiter, notes)
     else:
-        fields, lengths = _split_plain(text.removesuffix("\n"), delimiter)
-    if _has_row_names(text, lengths):
+        fields, lengths = _split_quoted(text, delimiter, notes)
+    if _has_row_names(text, np.array(lengths), empty=0):
         fields.insert(0, "")
         lengths[0] += 1
         notes.append(
@@ -55,32 +91,19 @@ def read_delimited(data: bytes, settings: Settings, notes: list[str]) -> Cells:
                 kind="row_names",
             )
         )
-    width = max(lengths, default=0)
-    refuse_large_table(len(lengths), width)
-    counts = np.array(lengths, dtype=int)
-    trimmed = np.fromiter(map(str.strip, fields), object, len(fields))
-    if (counts == width).all():
-        values = trimmed.reshape(len(counts), width)
-    else:
-        values = np.full((len(counts), width), "", dtype=object)
-        values[np.arange(width) < counts[:, None]] = trimmed
-    return Cells(values, np.arange(len(counts)) + 1, np.arange(width) + 1, delimiter, counts)
+    return np.fromiter(map(str.strip, fields), object, len(fields)), np.array(lengths, dtype=int)
 
 
-def _has_row_names(text: str, lengths: list[int]) -> bool:
-    """Tell R's write.table, which quotes the names of rows and columns, and leaves no corner."""
+def _has_row_names(text: str, lengths: Ints, *, empty: int) -> bool:
+    """Tell R's write.table, which quotes the names of rows and columns, and leaves no corner.
+
+    `empty` is the length that an empty line is given.
+    """
     return (
         _QUOTED_NAMES.match(text) is not None
-        and set(lengths[1:]) - {0} == {lengths[0] + 1}
+        and set(np.unique(lengths[1:]).tolist()) - {empty} == {lengths[0] + 1}
         and not re.search(r'\n[^"\n]|[\t;|, ]\n', text)
     )
-
-
-def _split_plain(text: str, delimiter: str) -> tuple[list[str], list[int]]:
-    codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
-    ends = codes[(codes == ord(delimiter)) | (codes == ord("\n"))]
-    lengths = np.diff(np.flatnonzero(ends == ord("\n")), prepend=-1, append=len(ends))
-    return text.replace("\n", delimiter).split(delimiter), lengths.tolist()
 
 
 def _split_at_spaces(text: str) -> tuple[list[str], list[int]]:
@@ -110,6 +133,8 @@ def _split_quoted(text: str, delimiter: str, notes: list[str]) -> tuple[list[str
         for row in reader:
             fields += row
             lengths.append(len(row))
+            if not len(lengths) % 10_000:
+                tick()
     except csv.Error as error:
         raise PanelcredError(
             f"Row {len(lengths) + 1} cannot be split at {show(delimiter)} ({error}). Look there "

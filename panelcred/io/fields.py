@@ -1,6 +1,7 @@
 """One column of a file, and what its cells could be."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,8 +10,13 @@ import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.errors import PanelcredError, show_remedies
-from panelcred.core.periods.text import Date, read_date
+from panelcred.core.periods.text import read_date
+from panelcred.core.progress import tick
+from panelcred.io.bulk.packed import Packed, number_in_order
+from panelcred.io.bulk.search import could_contain
+from panelcred.io.bulk.spans import Spans
 from panelcred.io.cells import Objects, Settings, place, quote, shortened
+from panelcred.io.dates import Dates
 from panelcred.io.numerals import MARKS, Numerals
 
 MISSING = {"na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "none", ".", "#n/a", "#nv", "\\n"}
@@ -49,12 +55,23 @@ class Field:
 
     @classmethod
     def of(
-        cls, name: str, cells: Objects, at: tuple[Ints, Ints], in_workbook: bool, settings: Settings
+        cls,
+        name: str,
+        cells: Objects | Spans,
+        at: tuple[Ints, Ints],
+        in_workbook: bool,
+        settings: Settings,
     ) -> "Field":
         """Encode some cells, which lie at the given rows and columns of the file."""
-        codes, distinct = pd.factorize(cells)
+        tick()
+        if isinstance(cells, Spans) and (packed := cells.packed()) is not None:
+            codes, firsts = packed.factorize()
+            numerals = Numerals.of_packed(packed.take(firsts), _SHORT_WORDS)
+        else:
+            codes, distinct = pd.factorize(cells[:])
+            numerals = Numerals.of(distinct)
         rows, columns = np.broadcast_arrays(*at)
-        return cls(name, codes, Numerals.of(distinct), rows, columns, in_workbook, settings)
+        return cls(name, codes, numerals, rows, columns, in_workbook, settings)
 
     def take(self, kept: Bools) -> "Field":
         """Keep some rows."""
@@ -66,15 +83,18 @@ class Field:
 
     @cached_property
     def is_empty(self) -> Bools:
-        cells = self.numerals.cells
-        empty = np.asarray(cells == "")
+        empty = self.numerals.equals("")
         for value in self.settings.missing:
-            empty |= (cells == value) | (cells == str(value).strip())
+            empty |= self.numerals.equals(value) | self.numerals.equals(str(value).strip())
         return empty
 
     @cached_property
     def is_number(self) -> Bools:
         marked = self.numerals.having("marks") & ~self.is_empty
+        if not (
+            marked.any() and DOTTED_MONTH.fullmatch(str(self.numerals.source[marked.argmax()]))
+        ):
+            return marked
         cells = self.numerals.cells[marked]
         are_months = all(DOTTED_MONTH.fullmatch(str(cell)) for cell in cells)
         return marked & (not (are_months and any(str(cell)[0] == "0" for cell in cells)))
@@ -82,17 +102,18 @@ class Field:
     @cached_property
     def _keys(self) -> pd.Series:
         """The cells that are placeholders or truth values, in one spelling."""
-        cells, shape_of = self.numerals.cells, self.numerals.shape_of
+        cells, shape_of = self.numerals.source, self.numerals.shape_of
         at = np.flatnonzero(~self.is_number & ~self.is_empty)
-        examples = at[np.unique(shape_of[at], return_index=True)[1]]
-        shapes = [shape_of[one] for one in examples if _key(cells[one]) in _SHORT_WORDS]
+        examples = at[number_in_order(shape_of[at])[1]]
+        shapes = shape_of[examples[[_key(cell) in _SHORT_WORDS for cell in cells[examples]]]]
         at = at[np.isin(shape_of[at], shapes)]
         return pd.Series([_key(cell) for cell in cells[at]], at, dtype=object)
 
     def among(self, keys: set[str]) -> Bools:
         """Mark the cells that are one of some placeholders."""
-        marked = np.zeros(len(self.numerals.cells), dtype=bool)
-        marked[self._keys.index[self._keys.isin(keys)]] = True
+        marked = np.zeros(len(self.numerals), dtype=bool)
+        if len(self._keys):
+            marked[self._keys.index[self._keys.isin(keys)]] = True
         return marked
 
     @cached_property
@@ -116,43 +137,39 @@ class Field:
         return {mark: cells for mark, cells in proofs.items() if cells.any()}
 
     @cached_property
-    def dates(self) -> list[Date | None]:
-        """Each cell's readings as a date, or nothing if the first cells show no dates."""
-        cells = self.numerals.cells
-        if not any(map(read_date, cells[self.is_other][:20])):
-            return []
-        return [
-            read_date(c) if text else None for c, text in zip(cells, self.is_other, strict=True)
-        ]
+    def dates(self) -> Dates:
+        """Each cell's readings as a date. There are none if the first cells show no dates."""
+        at = np.flatnonzero(self.is_other)
+        has_dates = any(map(read_date, self.numerals.source[at[:20]]))
+        return Dates.of(self.numerals.source, at if has_dates else at[:0])
 
     @cached_property
     def is_date(self) -> Bools:
-        if not self.dates:
-            return np.zeros_like(self.is_other)
-        return np.array([date is not None for date in self.dates])
+        return self.dates.is_date
 
     @cached_property
     def orders_shown(self) -> dict[bool, Bools]:
         """Whether some dates prove that the day comes first, or that it does not, with those."""
         proofs = {
-            True: np.array([bool(date and not date.month_first) for date in self.dates]),
-            False: np.array([bool(date and not date.day_first) for date in self.dates]),
+            order: self.is_date & np.isnat(self.dates.read(not order)) for order in (True, False)
         }
         return {order: cells for order, cells in proofs.items() if cells.any()}
 
     def is_mostly(self, marked: Bools) -> bool:
         """Tell whether most rows that hold a value hold one of the marked cells."""
+        if not marked.any():
+            return False
         return 2 * self.number_of(marked) > self.number_of(self.is_number | self.is_other)
 
     def number_of(self, marked: Bools) -> int:
         """Count the rows that hold the marked cells."""
-        return int(marked[self.codes].sum())
+        return int(np.count_nonzero(marked.take(self.codes)))
 
     def first(self, marked: Bools) -> str:
         """Quote the first marked cell, and say where it is."""
         at = marked[self.codes].argmax()
         where = place(self.rows[at], self.columns[at], in_workbook=self.in_workbook)
-        return f"{quote([self.numerals.cells[self.codes[at]]])} in {where}"
+        return f"{quote([self.numerals.source[self.codes[at]]])} in {where}"
 
     def refuse(self, marked: Bools, fault: str, *remedies: dict[str, object]) -> None:
         """Refuse the marked cells, if there are any. `remedies` are those that `fault` shows."""
@@ -162,7 +179,7 @@ class Field:
     def refuse_stray(self, marked: Bools, kind: str, *, may_be_text: bool = True) -> None:
         """Refuse cells that are not of the column's kind."""
         if marked.any():
-            value = self.numerals.cells[self.codes[marked[self.codes].argmax()]]
+            value = self.numerals.source[self.codes[marked[self.codes].argmax()]]
             remedies: list[dict[str, object]] = [
                 {"missing": [*self.settings.missing, shortened(str(value))]}
             ]
@@ -179,24 +196,42 @@ class Field:
 
     def as_text(self) -> pd.Series:
         """Keep the cells as they are written."""
-        labels = [
-            cell if isinstance(cell, str) else str(cell).removesuffix(".0")
-            for cell in self.numerals.cells.tolist()
-        ]
-        return self.spread(labels, self.is_empty)
+        return self._text.copy()
 
-    def spread(self, labels: list[str], lacking: Bools) -> pd.Series:
+    @cached_property
+    def labels(self) -> Objects:
+        """The distinct cells as text."""
+        cells = self.numerals.cells
+        if None not in self.numerals.shapes:
+            return cells
+        texts = [c if isinstance(c, str) else str(c).removesuffix(".0") for c in cells.tolist()]
+        return np.array(texts, dtype=object)
+
+    @cached_property
+    def _text(self) -> pd.Series:
+        return self.spread(self.labels, self.is_empty)
+
+    def labels_near(self, stems: Iterable[str]) -> Objects:
+        """Give at least the labels that hold one of some stems, in any letter case."""
+        source = self.numerals.source
+        return (
+            self.labels[could_contain(source, stems)] if isinstance(source, Packed) else self.labels
+        )
+
+    def spread(self, labels: list[str] | Objects, lacking: Bools) -> pd.Series:
         """Give each row the label of its cell."""
         distinct = np.array(labels, dtype=object)
         distinct[lacking] = np.nan
-        return pd.Series(pd.Series(distinct).array.take(self.codes))
+        texts = pd.Series(distinct, copy=False)
+        is_in_order = len(texts) == len(self.codes)
+        return texts if is_in_order else pd.Series(texts.array.take(self.codes), copy=False)
 
     def draft(self, decimal: str | None) -> pd.Series:
         """Read the column with no errors or notes, so that totals can be looked for."""
         if not self.holds_numbers:
             return self.as_text()
         mark = self.settings.decimal or next(iter(self.marks_shown), decimal) or "."
-        return pd.Series(self.numbers(mark)[self.codes])
+        return pd.Series(self.numbers(mark).take(self.codes), copy=False)
 
     def numbers(self, mark: str) -> Floats:
         """Read the distinct cells with a decimal mark."""

@@ -4,13 +4,16 @@ Texts that differ only in their digits have one shape, so a million cells need f
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, Ints
+from panelcred.io.bulk.decimals import read_decimals
+from panelcred.io.bulk.packed import Packed, to_bytes
 from panelcred.io.cells import Objects
 
 MARKS = (".", ",")
@@ -18,8 +21,11 @@ _LONGEST = 60
 _GAPS = " \u00a0\u202f\u2009\u2007'’ʼ`"
 _MINUS = "-−–‒‐‑－"
 _SYMBOL = r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪₫₱₦₴฿￥]"
-_CODE = "USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|CNY|HKD|SGD|BRL|MXN"
-_WORD = rf"{_CODE}|kr\.?|S?Fr\.|zł|Kč|Ft"
+_WORDS = (
+    "USD EUR GBP CHF JPY CAD AUD NZD SEK NOK DKK PLN CZK HUF ZAR INR CNY HKD SGD BRL MXN "
+    "kr. kr SFr. Fr. zł Kč Ft"
+)
+_WORD = "|".join(map(re.escape, _WORDS.split()))
 _CURRENCY = re.compile(rf"{_SYMBOL}|(?:{_WORD})(?=\s)|(?<=\s)(?:{_WORD})")
 _PARTS = re.compile(
     rf"(?P<before>\D*?)(?P<digits>[.,]?\d(?:[\d.,{_GAPS}]*\d)?(?:\.(?!\S))?)"
@@ -27,6 +33,7 @@ _PARTS = re.compile(
 )
 _NEGATIVE = {("-", ""), ("", "-"), ("(", ")")}
 _TO_SHAPE = str.maketrans("0123456789\x01", "99999999990")
+_BATCH = 1 << 14  # cells that stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,7 @@ def is_number(value: object) -> bool:
 class Numerals:
     """The distinct cells of a column, each with the number of its shape."""
 
-    cells: Objects
+    source: Objects | Packed  # index this for a few cells, and `cells` for all
     shape_of: Ints
     shapes: list[Shape | None]  # None for the numbers that a workbook stores as such
 
@@ -114,32 +121,121 @@ class Numerals:
         shapes = [None if has_stored and text == "\x02" else read_shape(text) for text in distinct]
         return cls(cells, shape_of, shapes)
 
+    @classmethod
+    def of_packed(cls, cells: Packed, words: Collection[str]) -> "Numerals":
+        """Find the shapes of many cells, from one example of each.
+
+        All that can be neither numbers nor one of the `words` are given one shape.
+        """
+        apart = np.flatnonzero(_could_be_number_or(words, cells))
+        outline_of, examples = _outlines(cells.take(apart)).factorize()
+        found = cls.of(cells[apart[examples]])
+        if len(apart) == len(cells):
+            return cls(cells, found.shape_of.take(outline_of), found.shapes)
+        shape_of = np.full(len(cells), len(found.shapes))
+        shape_of[apart] = found.shape_of.take(outline_of)
+        return cls(cells, shape_of, [*found.shapes, Shape()])
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @cached_property
+    def cells(self) -> Objects:
+        return np.asarray(self.source[:])
+
+    def equals(self, value: object) -> Bools:
+        """Mark the cells that are a value."""
+        if not isinstance(self.source, Packed):
+            return np.asarray(self.source == value)
+        return self.source.equals(value) if isinstance(value, str) else np.zeros(len(self), bool)
+
+    def could_differ_in_case(self) -> bool:
+        """Tell whether two cells might be the same but for their letter case."""
+        if not isinstance(self.source, Packed):
+            return True
+        codes = self.source.matrix
+        if codes.max(initial=0) > 127:
+            return len(set(map(str.lower, self.cells.tolist()))) < len(self)
+        lowered = codes | ((codes - np.uint8(ord("A")) < 26) * np.uint8(32))
+        return len(Packed(lowered).factorize()[1]) < len(self)
+
     def take(self, positions: Ints) -> "Numerals":
         """Keep some cells, and only their shapes."""
         shape_of, used = pd.factorize(self.shape_of[positions])
-        return Numerals(self.cells[positions], shape_of, [self.shapes[at] for at in used])
+        return Numerals(self.source.take(positions), shape_of, [self.shapes[at] for at in used])
 
     def having(self, feature: str, *values: object) -> Bools:
         """Mark the cells whose shape has a feature, or has one of some values for it."""
         found = [getattr(shape or _STORED, feature) for shape in self.shapes]
         marks = [value in values if values else bool(value) for value in found]
-        return np.array(marks, dtype=bool)[self.shape_of]
+        if len(set(marks)) == 1:
+            return np.full(len(self), marks[0])
+        return np.array(marks, dtype=bool).take(self.shape_of)
 
     def values(self, mark: str) -> Floats:
         """Read the cells with a decimal mark, giving NaN for those that cannot be."""
-        numbers = np.full(len(self.cells), np.nan)
+        numbers = np.full(len(self), np.nan)
         order = self.shape_of.astype(np.min_scalar_type(len(self.shapes))).argsort(kind="stable")
         ends = np.bincount(self.shape_of, minlength=len(self.shapes)).cumsum()
         for shape, start, end in zip(self.shapes, np.r_[0, ends], ends, strict=False):
             at = order[start:end]
             if shape is None:
                 numbers[at] = self.cells[at].astype(float)
+            elif mark in shape.marks and isinstance(self.source, Packed):
+                for batch in np.split(at, range(_BATCH, len(at), _BATCH)):
+                    numbers[batch] = _read_packed(self.source.take(batch), shape, mark)
             elif mark in shape.marks:
                 numbers[at] = _read_alike(self.cells[at], shape, mark)
         return numbers
 
 
 _STORED = Shape(MARKS)
+
+
+def _outlines(cells: Packed) -> Packed:
+    """Turn digits into nines, but for a zero that follows no digit or mark."""
+    outlines = cells.matrix.copy()
+    for start in range(0, len(cells), _BATCH):
+        codes = outlines[start : start + _BATCH].ravel()
+        is_digit = codes - np.uint8(ord("0")) < 10
+        follows = np.roll(is_digit | (codes == ord(".")) | (codes == ord(",")), 1)
+        follows[:: outlines.shape[1]] = False
+        codes += (ord("9") - codes) * (is_digit & (follows | (codes != ord("0"))))
+    return Packed(outlines)
+
+
+def _could_be_number_or(words: Collection[str], cells: Packed) -> Bools:
+    """Mark the cells that have a dollar sign, or just the letters of a number or of a word."""
+    # Letters are told by the sum of arbitrary weights, so a few others are marked by chance.
+    weights = np.zeros(256, np.uint32)
+    weights[ord("a") : ord("z") + 1] = [pow(7, power, 32749) for power in range(6, 32)]
+    weights[ord("A") : ord("Z") + 1] = weights[ord("a") : ord("z") + 1]
+    weights[ord("$")] = dollar = 1 << 23
+    in_numbers = [currency + power for currency in ("", *_WORDS.split()) for power in ("", "e")]
+    known = [int(weights[list(to_bytes(word))].sum()) for word in (*words, *in_numbers)]
+    is_known = np.zeros(dollar + 1, dtype=bool)
+    is_known[np.minimum([*known, dollar], dollar)] = True
+    marked = np.ones(len(cells), dtype=bool)
+    for start in range(0, len(cells), _BATCH):
+        if (batch := cells.matrix[start : start + _BATCH]).max() >= ord("A"):
+            sums = np.einsum("ij->i", weights.take(batch))
+            marked[start : start + _BATCH] = is_known.take(sums, mode="clip")
+    return marked
+
+
+def _read_packed(cells: Packed, shape: Shape, mark: str) -> Floats:
+    """Read cells of one shape by the places of their digits, or else as strings."""
+    example, (start, end) = cells[0], shape.digits
+    written = example[start:end]
+    if any(letter.isalnum() and letter not in "0123456789" for letter in written):
+        return _read_alike(cells[:], shape, mark)
+    columns = [len(to_bytes(example[:at])) for at in range(start, end) if example[at].isdigit()]
+    places = sum(map(str.isdigit, written.partition(mark)[2])) + 2 * shape.is_percent
+    numbers = read_decimals(cells.matrix, columns, places)
+    numbers = 0.0 - numbers if shape.is_negative else numbers
+    if (unsure := np.isnan(numbers)).any():
+        numbers[unsure] = _read_alike(cells[unsure], shape, mark)
+    return numbers
 
 
 def _read_alike(cells: Objects, shape: Shape, mark: str) -> Floats:

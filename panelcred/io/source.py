@@ -15,6 +15,7 @@ from typing import IO, Any, Literal, TypeAlias
 
 from panelcred.core import spelling
 from panelcred.core.errors import PanelcredError, count, show, show_some
+from panelcred.core.progress import tick
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 Format: TypeAlias = Literal["text", "xlsx", "xls", "xlsb", "ods", "parquet"]
@@ -111,9 +112,9 @@ def _read(source: Source) -> bytes:
         )
     try:
         path = Path(name).expanduser()
-        refuse_many_bytes(path.stat().st_size)
+        refuse_many_bytes(size := path.stat().st_size)
         with path.open("rb") as file:
-            return _drain(file)
+            return _drain(file, file.read(size))  # a pipe has more than its size
     except PanelcredError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
@@ -150,13 +151,15 @@ def _read_open_file(file: IO[bytes] | IO[str]) -> bytes:
     return data
 
 
-def _drain(stream: IO[bytes] | IO[str]) -> bytes:
-    held = io.BytesIO()
+def _drain(stream: IO[bytes] | IO[str], start: bytes = b"") -> bytes:
+    held = io.BytesIO(start)
+    held.seek(0, io.SEEK_END)
     while chunk := stream.read(_CHUNK):
         if isinstance(chunk, str):  # the mark tells `decode` that the encoding is settled
             chunk = chunk.encode("utf-8" if held.tell() else "utf-8-sig")
         refuse_many_bytes(held.tell() + len(chunk))
         held.write(chunk)
+        tick()
     return held.getvalue()
 
 

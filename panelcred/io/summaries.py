@@ -1,6 +1,7 @@
 """Rows such as 'Average' and 'Median', told from risks of those names by their figures."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,18 +18,25 @@ _WORD = (
 )
 _ALONE = re.compile(rf"(?i)\W*(?:(?:weighted|wtd|simple|overall|grand)\W+)?{_WORD}\W*")
 _WITHIN = re.compile(rf"(?i)\b{_WORD}\b")
+# How the words that can be written in ASCII start.
+SUMMARY_STEMS = "ave|avg|mea|med|min|max|moy|mit|dur|pro|gem|gje|gen|kes|pri|ort"
 KEEP_TOTALS: dict[str, object] = {"keep_totals": True}
 
 
 def find_summary_rows(
-    table: pd.DataFrame, totals: Bools, skip: tuple[int, ...], notes: list[str]
+    table: pd.DataFrame,
+    texts: Mapping[str, list[str]],
+    totals: Bools,
+    skip: tuple[int, ...],
+    notes: list[str],
 ) -> Bools:
     """Mark the summaries that close a table. Others are refused, or kept with a note.
 
-    `totals` marks the rows that are labelled as totals, which no summary covers.
+    `texts` has each column's labels to look at. `totals` marks the rows that are labelled as
+    totals, which no summary covers.
     """
     dropped = np.zeros(len(table), dtype=bool)
-    said = _labels(table)
+    said = _labels(table, texts)
     if (marked := table.index.isin(said.index) & ~totals).sum() == 0:
         return dropped
     is_data = ~marked & ~totals
@@ -91,14 +99,12 @@ def doubtful_rows(rows: list[int], fault: str, skip: tuple[int, ...]) -> Panelcr
     )
 
 
-def _labels(table: pd.DataFrame) -> pd.Series:
+def _labels(table: pd.DataFrame, texts: Mapping[str, list[str]]) -> pd.Series:
     """Return the labels that could be those of summaries, by row."""
     said: dict[int, str] = {}
-    for name in table:
-        column = table[name]
-        if pd.api.types.infer_dtype(column) in ("string", "categorical"):
-            texts = [x for x in column.unique().tolist() if isinstance(x, str) and len(x) < 40]
-            said = column[column.isin(list(filter(_WITHIN.search, texts)))].to_dict() | said
+    for name, labels in texts.items():
+        if found := [text for text in labels if len(text) < 40 and _WITHIN.search(text)]:
+            said = table[name][table[name].isin(found)].to_dict() | said
     return pd.Series(said, dtype=object)
 
 

@@ -1,6 +1,7 @@
 """Reading a table from a file as people save it."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Literal
 
 import pandas as pd
@@ -9,6 +10,7 @@ from panelcred.core import spelling
 from panelcred.core.columns import notes_as_attrs
 from panelcred.core.errors import show
 from panelcred.core.notes import Note, left_out
+from panelcred.core.progress import watched
 from panelcred.core.warning_filters import confining
 from panelcred.io.cells import Settings, as_tuple
 from panelcred.io.contents import read_contents
@@ -17,6 +19,7 @@ from panelcred.io.stacking import find_series, stack
 
 
 @confining
+@partial(watched, label="Reading")
 def read_table(
     path: Source,
     *,

@@ -1,7 +1,7 @@
 """Rows and columns of totals, told from data by their labels and their sums."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +13,13 @@ from panelcred.core.errors import show
 from panelcred.core.notes import Note, left_out
 from panelcred.core.periods import names_period
 from panelcred.io.cells import list_rows
-from panelcred.io.summaries import doubtful_rows, find_summary_rows, refuse_last_means
+from panelcred.io.fields import Field
+from panelcred.io.summaries import (
+    SUMMARY_STEMS,
+    doubtful_rows,
+    find_summary_rows,
+    refuse_last_means,
+)
 
 _WORD = (
     r"(?:grand[ _]|sub[-_ ]?|sous[- ]|row[ _])?(?:totals?|sum|totaal|totale|totaux|totalt|"
@@ -37,13 +43,16 @@ def is_total(label: object) -> bool:
     return _ALONE.fullmatch(str(label)) is not None
 
 
-def find_total_rows(table: pd.DataFrame, skip: tuple[int, ...], notes: list[str]) -> Bools:
+def find_total_rows(
+    table: pd.DataFrame, fields: Mapping[str, Field], skip: tuple[int, ...], notes: list[str]
+) -> Bools:
     """Mark the rows of totals and summaries. The table's index holds the file's rows."""
     if (amounts := table.select_dtypes("number")).empty:
         return np.zeros(len(table), dtype=bool)
-    labels = {name: _labels(table[name]) for name in table if name not in amounts}
+    texts = {name: _texts(table[name], fields.get(name)) for name in table if name not in amounts}
+    labels = {name: _labels(table[name], said) for name, said in texts.items()}
     suspects = table.index.isin([row for said in labels.values() for row in said.index])
-    dropped = find_summary_rows(table, suspects, skip, notes)
+    dropped = find_summary_rows(table, texts, suspects, skip, notes)
     dropped[~dropped] = _find_sums(table[~dropped] if dropped.any() else table, labels, skip, notes)
     kept = table[~dropped] if dropped.any() else table
     _refuse_near_sums(kept, skip)
@@ -114,13 +123,19 @@ def _find_sums(
     return dropped
 
 
-def _labels(column: pd.Series) -> pd.Series:
-    """Return the labels that could be those of totals, by row."""
+def _texts(column: pd.Series, field: Field | None) -> list[str]:
+    """List the distinct labels of a column that are worth a closer look."""
     if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
-        return column.iloc[:0].astype(object)
-    texts = [x for x in column.unique().tolist() if isinstance(x, str) and len(x) < 80]
+        return []
+    stems = f"{_STEMS.pattern}|{SUMMARY_STEMS}".split("|")
+    distinct = column.unique() if field is None else field.labels_near(stems)
+    return [text for text in distinct.tolist() if isinstance(text, str) and len(text) < 80]
+
+
+def _labels(column: pd.Series, texts: list[str]) -> pd.Series:
+    """Return the labels that could be those of totals, by row."""
     found = [text for text in texts if _STEMS.search(text.lower()) and _WITHIN.fullmatch(text)]
-    return column[column.isin(found)].astype(object)
+    return (column[column.isin(found)] if found else column.iloc[:0]).astype(object)
 
 
 def _judge(table: pd.DataFrame, name: str, said: pd.Series, suspects: Bools) -> tuple[Bools, Bools]:
@@ -166,11 +181,16 @@ def _groupings(
     keys = [key for key in table if key != name and table[key][marked].notna().all()][:_MOST_KEYS]
     words = [key for key in keys if table[key].dtype.kind not in "iuf"]
     # A book's total shares two numbers with the rows that it covers: origin and development.
-    shared = [key for key in keys if table[key][marked].isin(table[key][~suspects]).all()]
+    stated = {key: table[key][marked].unique() for key in keys}
+    is_met = {key: table[key].isin(stated[key]).to_numpy(dtype=bool) for key in keys}
+    shared = [k for k in keys if table[k][is_met[k] & ~suspects].nunique() == len(stated[k])]
     choices = [*combinations(keys, 1), *combinations(shared[:4], 2), *filter(None, [shared])]
     for by in dict.fromkeys(frozenset([*one, *more]) for one in choices for more in ([], words)):
-        groups = table.groupby(list(by), sort=False, dropna=False, observed=True)
-        yield groups.ngroup().to_numpy(), len(by.difference(words)) > 1
+        # Rows that no total could cover are left in group 0.
+        near, group = np.all([is_met[key] for key in by], axis=0), np.zeros(len(table), dtype=int)
+        groups = table.loc[near, list(by)].groupby(list(by), sort=False, observed=True)
+        group[near] = groups.ngroup() + 1
+        yield group, len(by.difference(words)) > 1
 
 
 def _compare(stated: Floats, covers: Ints, data: Floats, group: Ints) -> tuple[Bools, Ints]:
@@ -230,12 +250,10 @@ def _why_last_is_total(table: pd.DataFrame, labels: dict[str, pd.Series]) -> str
 
 def _refuse_last_sum(table: pd.DataFrame, skip: tuple[int, ...]) -> None:
     """Refuse a last row that adds up the others under a label of its own, such as 'Portfolio'."""
-    values, row = _finite(table.select_dtypes("number")), table.index[-1]
-    stated, above = values[-1], np.nan_to_num(values[:-1])
-    terms = np.count_nonzero(above, axis=0)
-    # A row can equal the sum of two others, or of small counts, by chance. Those are let through.
-    if not (_agree(stated, above.sum(axis=0), terms) & (terms > 2) & (abs(stated) >= 100)).any():
+    amounts, row = table.select_dtypes("number"), table.index[-1]
+    if not any(_ends_in_sum(column) for _, column in amounts.items()):
         return
+    values = _finite(amounts)
     own = [
         label
         for name, label in table.iloc[-1].items()
@@ -247,8 +265,20 @@ def _refuse_last_sum(table: pd.DataFrame, skip: tuple[int, ...]) -> None:
         raise doubtful_rows([int(row)], fault, skip)
 
 
+def _ends_in_sum(column: pd.Series) -> bool:
+    # A row can equal the sum of two others, or of small counts, by chance. Those are let through.
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if not 100 <= abs(values[-1]) < 1e100:
+        return False
+    above = np.where(abs(values[:-1]) < 1e100, values[:-1], 0)
+    terms = np.array(np.count_nonzero(above))
+    return bool(terms > 2 and _agree(values[-1], above.sum(), terms))
+
+
 def _refuse_near_sums(table: pd.DataFrame, skip: tuple[int, ...]) -> None:
     """Refuse rows with no label that come within 5% of the sums of the rows above them."""
+    if not table.iloc[:, 0].hasnans:
+        return
     amounts = table.select_dtypes("number")
     words = table.drop(columns=amounts.columns)
     blank = (table.iloc[:, 0].isna() & words.isna().all(axis=1)).to_numpy()

@@ -58,14 +58,17 @@ def read_values(field: Field, conventions: Conventions, notes: list[str]) -> pd.
     _note_near_twins(field, notes)
     if (failed := field.among({"#n/a"})).any():
         _note_missing(field, failed, notes)
-    return field.as_text().mask(failed[field.codes])
+        return field.as_text().mask(failed[field.codes])
+    return field.as_text()
 
 
 def _note_near_twins(field: Field, notes: list[str]) -> None:
     """Point out labels that will be one, as 1.1 and 1.10, or two, as 'Motor' and 'MOTOR'."""
-    cells = field.numerals.cells
-    if field.holds_numbers and len(cells) > _MOST_CODES:
+    if field.holds_numbers and len(field.numerals) > _MOST_CODES:
         return
+    if not field.holds_numbers and not field.numerals.could_differ_in_case():
+        return
+    cells = field.numerals.cells
     seen: dict[str, str] = {}
     for cell in cells[field.is_number if field.holds_numbers else field.is_other].tolist():
         if not isinstance(cell, str) or (field.holds_numbers and not _CODE.fullmatch(cell)):
@@ -127,10 +130,11 @@ def read_numbers(field: Field, conventions: Conventions, notes: list[str]) -> pd
             )
         numbers[dashes] = 0 if field.settings.dash == "zero" else np.nan
     infinite = field.among(INFINITE)
-    numbers[infinite] = [float("".join(cell.split())) for cell in field.numerals.cells[infinite]]
+    numbers[infinite] = [float("".join(cell.split())) for cell in field.numerals.source[infinite]]
     _note_missing(field, field.among(MISSING), notes)
-    is_whole = (abs(numbers) < 2**53).all() and (numbers % 1 == 0).all()
-    return pd.Series((numbers.astype(np.int64) if is_whole else numbers)[field.codes])
+    is_whole = (abs(numbers) < 2**53).all() and (numbers == np.rint(numbers)).all()
+    numbers = numbers.astype(np.int64) if is_whole else numbers
+    return pd.Series(numbers.take(field.codes), copy=False)
 
 
 def _note_missing(field: Field, marked: Bools, notes: list[str]) -> None:
@@ -240,16 +244,15 @@ def _read_dates(field: Field, conventions: Conventions, notes: list[str]) -> pd.
         (field.is_other | field.is_number) & ~field.is_date, "not a date, as most of its column is"
     )
     dayfirst = _date_order(field, conventions, notes)
-    moments = [date and (date.day_first if dayfirst else date.month_first) for date in field.dates]
-    values = np.array(moments, dtype="datetime64[us]")
+    values = field.dates.read(dayfirst)
     field.refuse(
         field.is_date & np.isnat(values),
         f"is not a date with {spelling.argument('dayfirst', dayfirst)}. Correct it, or change "
         f"{spelling.keyword('dayfirst')}.",
     )
     _note_missing(field, ~field.is_date & ~field.is_empty, notes)
-    _note_short_years(field, np.array([bool(d and d.has_short_year) for d in field.dates]), notes)
-    if any(date and date.has_zone for date in field.dates):
+    _note_short_years(field, field.dates.has_short_year, notes)
+    if field.dates.has_zone.any():
         notes.append(zones_dropped(field.name))
     return pd.Series(values[field.codes])
 
@@ -270,13 +273,13 @@ def _date_order(field: Field, conventions: Conventions, notes: list[str]) -> boo
             f"has the month first, but {field.first(shown[True])} has the day first. Write them "
             "alike.",
         )
-    ambiguous = np.array([bool(d and d.day_first != d.month_first) for d in field.dates])
+    ambiguous = field.is_date & (field.dates.day_first != field.dates.month_first)
     if shown or not ambiguous.any():
         return next(iter(shown), True)
     dayfirst, reason = conventions.dayfirst, "as in other columns"
     if dayfirst is None:
         field.refuse(
-            ambiguous & np.array([not (date and date.has_dots) for date in field.dates]),
+            ambiguous & ~field.dates.has_dots,
             "could have the day or the month first, and nothing in the file says which. Pass "
             f"{spelling.argument('dayfirst', True)} or {spelling.argument('dayfirst', False)}.",
             {"dayfirst": True},
@@ -297,9 +300,12 @@ def _date_order(field: Field, conventions: Conventions, notes: list[str]) -> boo
 
 def _read_periods(field: Field, notes: list[str]) -> pd.Series | None:
     """Spell quarters and months in one way, which also sorts them in time."""
+    if field.is_number.any() or not field.is_other.any():
+        return None
     cells = field.numerals.cells
-    written = cells[field.is_other]
-    if field.is_number.any() or not len(written) or not all(map(read_period, written)):
+    if not read_period(cells[field.is_other.argmax()]):
+        return None
+    if not all(map(read_period, written := cells[field.is_other])):
         return None
     if all(map(year_spanned, written)):
         return None

@@ -44,6 +44,10 @@ class Block:
             cells = replace(cells, lengths=None)
         return Block(cells, filled[down][:, across], shared or self.shared)
 
+    def body(self, most: int) -> Objects:
+        """Give the first rows under the header."""
+        return np.asarray(self.cells.values[self.top + 1 : self.top + 1 + most])
+
     @cached_property
     def sizes(self) -> Ints:
         return np.asarray(np.einsum("ij->i", self.filled, dtype=int))  # quicker than sum when tall
@@ -87,7 +91,7 @@ class Block:
     @property
     def description(self) -> str:
         """The title, or else how the table starts."""
-        return self.title or f"the one with {quote(self.cells.values[self.top + 1 :][:1, :4].flat)}"
+        return self.title or f"the one with {quote(self.body(1)[:, :4].flat)}"
 
     @cached_property
     def span(self) -> str:
@@ -119,7 +123,7 @@ def choose_block(
     notes: list[str],
 ) -> Block:
     """Take the one block that could be meant, or list those that could."""
-    options = [block for block in blocks if header in block.cells.rows] or blocks
+    options = [block for block in blocks if header and header in block.cells.rows] or blocks
     options = (prefer(options) or options) if options[1:] else options
     if options[1:]:
         listed = options[:_MOST_LISTED]
@@ -152,11 +156,11 @@ def _cut_down(block: Block) -> list[Block]:
     is_break = (np.diff(block.cells.rows) > 1) | (sizes[:-1] == 1)
     breaks = set((np.flatnonzero(is_break & (sizes[1:] > 1))[:_MOST_BREAKS] + 1).tolist())
     is_wide = heads_periods(header := values[block.top])
-    corner = block.filled[block.top].argmax()
-    again = np.flatnonzero(values[:, corner] == header[corner])[: _MOST_BREAKS * is_wide].tolist()
+    corner = int(block.filled[block.top].argmax())
+    again = np.flatnonzero(is_wide and block.cells.matches(corner, header[corner]))[:_MOST_BREAKS]
     starts, shares_header = [0], [False]
     own_top = block.top
-    for at in sorted({*breaks, *again}):
+    for at in sorted({*breaks, *again.tolist()}):
         if at <= own_top + 1 or _turns_page(block, own_top, at):
             continue
         is_new = block.is_heading(at) and (not heads_periods(values[at]) or _is_header(block, at))
@@ -167,7 +171,8 @@ def _cut_down(block: Block) -> list[Block]:
         while not is_record(values[start - 1]) and not names_period(values[start - 1, 0]):
             if (start := start - 1) <= own_top + 1:
                 break
-        if sum(map(is_record, values[max(own_top + 1, starts[-1]) : start][:_NEAR])) > 1:
+        first = max(own_top + 1, starts[-1])
+        if sum(map(is_record, values[first : min(start, first + _NEAR)])) > 1:
             starts.append(start)
             shares_header.append(not is_new)
         own_top = at if is_new else own_top
@@ -194,9 +199,10 @@ def _is_header(block: Block, at: int) -> bool:
 
 def _repeats_label(block: Block, top: int, at: int) -> bool:
     """Tell whether a row has the first label of a record above it, and under the header."""
-    labels = block.cells.values[:, 0]
-    above = labels[top + 1 : at][block.sizes[top + 1 : at] > 1]
-    return bool(at < len(labels) and labels[at] != "" and (above == labels[at]).any())
+    if at >= len(block.sizes) or not block.filled[at, 0]:
+        return False
+    is_same = block.cells.matches(0, block.cells.values[at, 0])
+    return bool((is_same & (block.sizes > 1))[top + 1 : at].any())
 
 
 def _turns_page(block: Block, top: int, at: int) -> bool:
@@ -248,7 +254,7 @@ def _are_staggered(left: Block, right: Block) -> bool:
 
 def _holds_labels(block: Block, column: int) -> bool:
     """Tell a column of years or other periods from one of amounts."""
-    under = block.cells.values[block.top + 1 :, column][:_NEAR]
+    under = block.body(_NEAR)[:, column]
     said = [cell for cell in under[under != ""] if names_period(cell) and not is_summary(cell)]
     return heads_periods(np.array(said, dtype=object))
 

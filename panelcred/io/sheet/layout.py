@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -46,8 +47,8 @@ def pick_block(
     """Find the one table that is meant. `prefer` narrows the choice, if there are several."""
     if settings.cells is not None:
         cells = crop(cells, settings.cells, notes)
-    filled = cells.values != ""
-    kept = filled.any(axis=1)
+    filled = cells.filled
+    kept = Block(cells, filled).sizes > 0
     if (skipped := kept & np.isin(cells.rows, settings.skip)).any():
         notes.append(
             left_out(
@@ -59,10 +60,16 @@ def pick_block(
         raise PanelcredError("The file is empty. Check that the export worked.")
     if not kept.all():
         cells, filled = cells.take(kept), filled[kept]
-    if not (used := filled.any(axis=0)).all():
+    if not (used := _used_columns(filled)).all():
         cells, filled = cells.take(slice(None), used), filled[:, used]
     sheet = _without_column_numbers(Block(cells, filled), settings.header, notes)
     return choose_block(find_blocks(sheet), settings.header, prefer, notes)
+
+
+def _used_columns(filled: Bools) -> Bools:
+    used = np.asarray(filled[:_PROBE].any(axis=0))
+    used[~used] = filled[:, ~used].any(axis=0)
+    return used
 
 
 def _without_column_numbers(block: Block, header: int | None, notes: list[str]) -> Block:
@@ -107,7 +114,7 @@ def trim(block: Block, settings: Settings, notes: list[str]) -> Cells:
             f"worked, or give the header's row with {spelling.keyword('header')}.",
             setting="header",
         )
-    used = filled[top:end].any(axis=0)
+    used = _used_columns(filled[top:end])
     table = cells.take(slice(top, end), slice(None) if used.all() else used)
     _check_lengths(table, notes)
     if settings.header is None:
@@ -135,8 +142,9 @@ def _join_corner(table: Cells, notes: list[str]) -> Cells:
         )
     )
     joined = table.take(np.arange(len(table.rows)) != 1)
-    joined.values[0, said] = below[said]
-    return joined
+    values = joined.values[:]
+    values[0, said] = below[said]
+    return replace(joined, values=values)
 
 
 def _are_periods(cells: Objects) -> bool:
@@ -249,10 +257,10 @@ def _check_lengths(table: Cells, notes: list[str]) -> None:
     if table.lengths is None:
         return
     expected, lengths, rows = table.lengths[0], table.lengths[1:], table.rows[1:]
-    spills = (table.values[1:, table.columns > expected] != "").any(axis=1)
+    spills = table.filled[1:, table.columns > expected].any(axis=1)
     if not spills.any() and (lengths > expected).any() and (lengths == expected).any():
         # An unquoted 1,234 may only push a value into a last column that is often empty.
-        is_last_filled = table.values[1:, -1] != ""
+        is_last_filled = table.filled[1:, -1]
         has_room = table.columns[-1] < expected or not is_last_filled[lengths == expected].all()
         spills = (lengths > expected) & is_last_filled & has_room
     if spills.any():
@@ -295,13 +303,14 @@ def _refuse_data_as_header(table: Cells) -> None:
 
 def _refuse_second_header(table: Cells, settings: Settings) -> None:
     """Refuse a row of units, a header in two rows, and a second table under the first."""
-    header, body, rows = table.values[0], table.values[1:], table.rows[1:]
+    under = table.take(slice(1, None))
+    header, body, rows = table.values[0], under.values, under.rows
     numeric = np.array(
         [2 * sum(map(is_number, said := cut[cut != ""])) > len(said) for cut in body[:_PROBE].T]
     )
     numeric[0] &= len(numeric) == 1  # the first column holds labels, which may be of any kind
     last = np.flatnonzero(header != "")[-1]
-    again = np.flatnonzero(body[:, last] == header[last])
+    again = np.flatnonzero(under.matches(last, header[last]))
     repeats = [at for at in again[:_PROBE] if (body[at] == header)[1:].all() and len(header) > 1]
     starts = [0, *np.flatnonzero(np.diff(rows) > 1)[:_PROBE] + 1]
     for at in sorted({*repeats, *starts}):

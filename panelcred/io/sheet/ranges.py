@@ -33,7 +33,7 @@ def crop(cells: Cells, ranges: str, notes: list[str]) -> Cells:
         rows = _between(cells.rows, int(found[2] or 0), int(found[4] or 0))
         columns = _between(cells.columns, _column_number(found[1]), _column_number(found[3]))
         inside |= rows[:, None] & columns
-    filled = cells.values != ""
+    filled = cells.filled
     if not (inside & filled).any():
         used = spell_range(cells.rows, cells.columns) if filled.any() else "empty"
         raise PanelcredError(
@@ -44,7 +44,7 @@ def crop(cells: Cells, ranges: str, notes: list[str]) -> Cells:
     if (filled & ~inside).any():
         what = f"all but {ranges}, as {spelling.keyword('cells')} asks."
         notes.append(left_out(what, setting="cells"))
-    kept = Cells(np.where(inside, cells.values, ""), cells.rows, cells.columns, cells.delimiter)
+    kept = Cells(np.where(inside, cells.values[:], ""), cells.rows, cells.columns, cells.delimiter)
     return kept.take(inside.any(axis=1), inside.any(axis=0))
 
 

@@ -37,8 +37,8 @@ def triangles_among(blocks: list[Block]) -> list[Block]:
 
 def _is_wide(block: Block) -> bool:
     """Tell periods across and down, or else a staircase, from a list of factors or premiums."""
-    body = block.cells.values[block.top + 1 :][:_SAMPLE]
-    if _is_staircase(block.cells.values[block.top :][:_SAMPLE]):
+    body = block.body(_SAMPLE)
+    if _is_staircase(block.cells.values[block.top : block.top + _SAMPLE]):
         return True
     has_labels = any(map(_runs, body.T[:3])) or any(map(months_covered, body[:, 0]))
     return heads_periods(block.cells.values[block.top]) and has_labels
@@ -50,7 +50,7 @@ def _runs(column: Objects) -> bool:
 
 def _is_long(block: Block) -> bool:
     """Tell whether two columns repeat periods, as origin and development do."""
-    body = block.cells.values[block.top + 1 :][: 20 * _SAMPLE]
+    body = block.body(20 * _SAMPLE)
     distinct = [set(column) - {""} for column in body.T]
     repeating = [
         labels
@@ -95,7 +95,7 @@ def _holds_link_ratios(block: Block, others: list[Block]) -> bool:
 
 def _numbers(block: Block, mark: str) -> Floats:
     """Read the first figures under the header and after the labels."""
-    cells = block.cells.values[block.top + 1 :, 1:][:_SAMPLE, :_SAMPLE]
+    cells = block.body(_SAMPLE)[:, 1 : 1 + _SAMPLE]
     return Numerals.of(cells.ravel()).values(mark).reshape(cells.shape)
 
 
@@ -126,7 +126,7 @@ def add_header(block: Block, notes: list[str]) -> Block:
         return block
     if has_origins and heads_periods(body[0]) and not are_dated(labels):
         return block  # a corner of 0, over the origins 1, 2, 3
-    used = np.flatnonzero((cells.values[top:] != "").any(axis=0))[int(has_origins) :]
+    used = np.flatnonzero(cells.filled[top:].any(axis=0))[int(has_origins) :]
     header = np.full(cells.values.shape[1], "", dtype=object)
     header[used] = [str(lag) for lag in range(1, len(used) + 1)]
     notes.append(
@@ -139,7 +139,7 @@ def add_header(block: Block, notes: list[str]) -> Block:
         )
     )
     values, rows = (
-        np.insert(cells.values, top, header, 0),
+        np.insert(cells.values[:], top, header, 0),
         np.insert(cells.rows, top, cells.rows[top] - 1),
     )
     return Block(replace(cells, values=values, rows=rows, lengths=None), values != "")

@@ -9,6 +9,7 @@ from panelcred.core import spelling
 from panelcred.core.columns import check_names
 from panelcred.core.errors import PanelcredError
 from panelcred.core.notes import without
+from panelcred.core.progress import watched
 from panelcred.core.warning_filters import confining
 from panelcred.io.cells import Cells, Settings, as_tuple
 from panelcred.io.contents import Contents, read_contents
@@ -31,6 +32,7 @@ from panelcred.triangle.triangle_set import (
 
 
 @confining
+@partial(watched, label="Reading")
 def read_triangle(
     path: Source,
     *,
@@ -115,6 +117,7 @@ def read_triangle(
 
 
 @confining
+@partial(watched, label="Reading")
 def read_triangle_set(
     path: Source,
     *,

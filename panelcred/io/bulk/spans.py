@@ -1,0 +1,69 @@
+"""The cells of a text file as stretches of its bytes, which become strings only when asked for."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from panelcred.core.arrays import Bools
+from panelcred.io.bulk.packed import WORD, Bytes, Packed, to_bytes, to_text
+
+Offsets: TypeAlias = NDArray[np.int32]
+WIDEST = 256  # the longest text that is packed, and the room that `data` has after its last
+_FEW = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """A grid or a column of texts, each `sizes` bytes of `data` from `starts`.
+
+    Indexing gives strings, as an array of them would, so take no more than is needed.
+    """
+
+    data: Bytes
+    starts: Offsets
+    sizes: Offsets
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.starts.shape
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, at: Any) -> Any:
+        starts, sizes = self.starts[at], self.sizes[at]
+        if not starts.ndim:
+            return to_text(self.data[starts : starts + sizes])
+        part = Spans(self.data, starts.ravel(), sizes.ravel())
+        if len(part) > _FEW and (packed := part.packed()) is not None:
+            return packed[:].reshape(starts.shape)
+        edges = zip(part.starts.tolist(), (part.starts + part.sizes).tolist(), strict=True)
+        texts = (to_text(self.data[start:end]) for start, end in edges)
+        return np.fromiter(texts, object, len(part)).reshape(starts.shape)
+
+    def take(self, rows: Any, columns: Any) -> "Spans":
+        """Keep some rows and columns of a grid."""
+        return Spans(self.data, self.starts[rows][:, columns], self.sizes[rows][:, columns])
+
+    def equals(self, text: str) -> Bools:
+        """Mark the texts of a column that are the given one."""
+        wanted = to_bytes(text)
+        at = np.flatnonzero(self.sizes == len(wanted))
+        for offset, byte in enumerate(wanted[:WORD]):
+            at = at[self.data[self.starts[at] + offset] == byte]
+        same = np.zeros(len(self), dtype=bool)
+        same[at] = self[at] == text
+        return same
+
+    def packed(self) -> Packed | None:
+        """Pack a column, unless a few long texts would make that wasteful."""
+        sizes = self.sizes.astype(np.intp)
+        width = WORD * -(-int(sizes.max(initial=1)) // WORD)
+        if width > WIDEST or len(self) * (width - 4 * WORD) > 4 * sizes.sum():
+            return None
+        windows: Any = np.ndarray(len(self.data) - width, f"V{width}", self.data, strides=(1,))
+        matrix = windows[self.starts].view(np.uint8).reshape(-1, width)
+        matrix &= (255 * np.tri(width + 1, width, -1, dtype=np.uint8)).take(sizes, axis=0)
+        return Packed(matrix)

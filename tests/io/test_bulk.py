@@ -1,0 +1,95 @@
+"""Long text files are read as bytes, and must come out as they would from strings."""
+
+import io
+import random
+import re
+import sys
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import panelcred as pc
+from panelcred.io import delimited, summaries
+from panelcred.io.bulk import packed, splitting
+from support.files import notes
+from support.messy_files import make_file, outcome
+
+
+def read_column(cells):
+    text = "at,x\n" + "".join(f"{at},{cell}\n" for at, cell in enumerate(cells))
+    assert len(cells) >= delimited.MANY_ROWS
+    return pc.read_table(io.StringIO(text), keep_totals=True)["x"]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_bytes_and_strings_give_the_same_values_notes_and_errors(seed, monkeypatch):
+    read, data, settings = make_file(seed)
+    monkeypatch.setattr(delimited, "MANY_ROWS", 0)
+    monkeypatch.setattr(splitting, "_BATCH", 200)
+    in_bulk = outcome(read, io.BytesIO(data), settings)
+    monkeypatch.setattr(delimited, "split_fields", lambda *_: None)
+    assert in_bulk == outcome(read, io.BytesIO(data), settings)
+
+
+def test_fields_are_split_as_the_csv_module_splits_them():
+    r, compared = random.Random(0), 0
+    pieces = ['"', '""', ",", ",", "\n", " ", "a", "é", "\u00a0", "=", "1", '"a"', ',"', '",']
+    for _ in range(4000):
+        text = "".join(r.choices(pieces, k=r.randint(1, 9)))
+        if (found := splitting.split_fields(text.encode(), ",")) is not None:
+            fields, lengths = delimited._split_quoted(text, ",", [])
+            rows = np.split(np.array(fields, dtype=object), np.cumsum(lengths)[:-1])
+            expected = [[field.strip() for field in row] or [""] for row in rows]
+            ours = np.split(found[0][:], np.cumsum(found[1])[:-1])
+            assert [row.tolist() for row in ours] == expected, text
+            compared += 1
+    assert compared > 500
+
+
+def test_every_kind_of_white_space_is_trimmed():
+    for space in set(filter(str.isspace, map(chr, range(sys.maxunicode // 16)))) - {"\n", "\r"}:
+        fields, _ = splitting.split_fields(f"{space}é{space},{space * 50}".encode(), ",")
+        assert fields[:].tolist() == ["é", ""]
+
+
+def test_decimals_are_rounded_as_python_rounds_them():
+    rng = np.random.default_rng(0)
+    numbers = (rng.normal(size=3000) * 10.0 ** rng.integers(-6, 17, 3000)).tolist()
+    ties = [(Decimal(x) + Decimal(np.nextafter(x, 0))) / 2 for x in numbers]
+    cells = [*map(repr, numbers), *(f"{tie:.20f}"[:size] for tie in ties for size in (19, 20, 24))]
+    assert read_column(cells).tolist() == list(map(float, cells))
+
+
+def test_iso_times_are_those_of_numpy():
+    seconds = np.random.default_rng(0).integers(-6 * 10**10, 25 * 10**10, 1000).astype("M8[s]")
+    cells = [text[:size] for text in seconds.astype(str) for size in (10, 16, 19)]
+    np.testing.assert_array_equal(read_column(cells), np.array(cells, dtype="M8[us]"))
+
+
+def test_texts_with_one_key_are_kept_apart(monkeypatch):
+    monkeypatch.setattr(packed, "_SCATTER", np.uint64(0))
+    cells = [f"policy number {at % 700}" for at in range(2100)]
+    assert read_column(cells).tolist() == cells
+
+
+def test_one_odd_cell_far_down_is_found():
+    cells = [f"{at}.5" for at in range(40_000)]
+    cells[39_000] = "12.5x"
+    with pytest.raises(pc.PanelcredError, match=r"'12\.5x' in row 39002, column 2"):
+        read_column(cells)
+
+
+def test_a_total_and_a_leading_zero_are_found_in_a_long_file():
+    rows = "".join(f"R{at},{at if at != 2500 else '02500'},2\n" for at in range(3000))
+    text = f"risk,code,paid\n{rows}TOTAL,,6000\n"
+    said = " ".join(notes(text))
+    assert "row 3002, labelled 'TOTAL'" in said
+    assert "'02500' in row 2502" in said
+
+
+def test_each_word_for_a_summary_has_a_stem():
+    words = re.split(r"\|", summaries._WORD.removeprefix("(?:").replace("[eé]", "e"))
+    assert len(words) > 20
+    for word in words:
+        assert re.match(summaries.SUMMARY_STEMS, word) or not word.isascii(), word
