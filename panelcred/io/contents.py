@@ -12,7 +12,7 @@ from panelcred.core.arrays import Bools
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
 from panelcred.core.notes import Note, left_out
 from panelcred.core.periods.zones import clock_of, minutes_to_add, moved_note
-from panelcred.core.progress import tick
+from panelcred.core.progress import Progress, tick
 from panelcred.io.cells import Cells, Merge, Objects, Settings, letters, list_rows, tidy_name
 from panelcred.io.delimited import read_delimited
 from panelcred.io.fields import Field
@@ -195,12 +195,12 @@ def _from_cells(
     )
     written = [str(cell) for cell in table.values[0]]
     headers = _name_columns(written, table.columns.tolist(), notes)
-    fields = {
-        name: Field.of(
-            name, table.column(at, slice(1, None)), (table.rows[1:], column), in_workbook, settings
-        )
-        for at, (name, column) in enumerate(zip(headers, table.columns, strict=True))
-    }
+    fields = {}
+    with Progress("Reading the columns", len(headers)) as bar:
+        for at, (name, column) in enumerate(zip(headers, table.columns, strict=True)):
+            cells = table.column(at, slice(1, None))
+            fields[name] = Field.of(name, cells, (table.rows[1:], column), in_workbook, settings)
+            bar.advance()
     conventions, draft = _first_reading(fields, table.delimiter, settings)
     names, by_column = dict(zip(table.columns.tolist(), headers, strict=True)), defaultdict(list)
     for merge in merges:

@@ -34,8 +34,8 @@ def read_delimited(data: bytes, settings: Settings, notes: list[str]) -> Cells:
     refuse_many_bytes(len(data), is_text=True)
     text = decode(data, settings.encoding, notes)
     if "\r" in text:
-        simple = text.replace("\r\n", "\n")
-        text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in simple else simple
+        has_lone = re.search(r"\r(?!\n)", text)
+        text = re.sub(r"\r+\n|\r", "\n", text) if has_lone else text.replace("\r", "")
     declared = re.match(r'(?i)"?sep=([^\n"])"?[,; \t]*(?=\n)', text)
     if declared:
         text = text[declared.end() :]
@@ -101,7 +101,8 @@ def _has_row_names(text: str, lengths: Ints, *, empty: int) -> bool:
     """
     return (
         _QUOTED_NAMES.match(text) is not None
-        and set(np.unique(lengths[1:]).tolist()) - {empty} == {lengths[0] + 1}
+        and (is_longer := lengths[1:] == lengths[0] + 1).any()
+        and bool((is_longer | (lengths[1:] == empty)).all())
         and not re.search(r'\n[^"\n]|[\t;|, ]\n', text)
     )
 

@@ -11,7 +11,6 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.errors import PanelcredError, show_remedies
 from panelcred.core.periods.text import read_date
-from panelcred.core.progress import tick
 from panelcred.io.bulk.packed import Packed, number_in_order
 from panelcred.io.bulk.search import could_contain
 from panelcred.io.bulk.spans import Spans
@@ -63,7 +62,6 @@ class Field:
         settings: Settings,
     ) -> "Field":
         """Encode some cells, which lie at the given rows and columns of the file."""
-        tick()
         if isinstance(cells, Spans) and (packed := cells.packed()) is not None:
             codes, firsts = packed.factorize()
             numerals = Numerals.of_packed(packed.take(firsts), _SHORT_WORDS)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.notes import Note, left_out
+from panelcred.core.progress import Progress
 from panelcred.io.source import load, refuse_large_table, refuse_many_bytes
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -42,13 +43,15 @@ def read_parquet_folder(folder: Path, notes: list[str]) -> pd.DataFrame:
     keys, size = _partition_keys(paths), _Size()
     frames: list[pd.DataFrame] = []
     schema = None
-    for path in paths:
-        with _reading(f"The part {show(str(path))}"):
-            part = _read_part(load(folder / path)[0], size, keys.shape[1])
-            schema = _common_schema(schema, part.schema, path)
-            frames.append(_as_frame(part))
-        if frames[-1].index.names != frames[0].index.names:
-            raise _disagreement(path, "it has another index")
+    with Progress("Reading the parts", len(paths)) as bar:
+        for path in paths:
+            with _reading(f"The part {show(str(path))}"):
+                part = _read_part(load(folder / path)[0], size, keys.shape[1])
+                schema = _common_schema(schema, part.schema, path)
+                frames.append(_as_frame(part))
+            if frames[-1].index.names != frames[0].index.names:
+                raise _disagreement(path, "it has another index")
+            bar.advance()
     # An empty part, or an empty column of one, must not change the type of the rest.
     filled = [frame.dropna(axis=1, how="all") for frame in frames if len(frame)] or frames[:1]
     whole = pd.concat(filled, ignore_index=all(map(_is_counted, frames)))

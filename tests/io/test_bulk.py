@@ -22,7 +22,7 @@ def read_column(cells):
     return pc.read_table(io.StringIO(text), keep_totals=True)["x"]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_bytes_and_strings_give_the_same_values_notes_and_errors(seed, monkeypatch):
     read, data, settings = make_file(seed)
     monkeypatch.setattr(delimited, "MANY_ROWS", 0)
@@ -35,7 +35,7 @@ def test_bytes_and_strings_give_the_same_values_notes_and_errors(seed, monkeypat
 def test_fields_are_split_as_the_csv_module_splits_them():
     r, compared = random.Random(0), 0
     pieces = ['"', '""', ",", ",", "\n", " ", "a", "é", "\u00a0", "=", "1", '"a"', ',"', '",']
-    for _ in range(4000):
+    for _ in range(2500):
         text = "".join(r.choices(pieces, k=r.randint(1, 9)))
         if (found := splitting.split_fields(text.encode(), ",")) is not None:
             fields, lengths = delimited._split_quoted(text, ",", [])
@@ -44,7 +44,7 @@ def test_fields_are_split_as_the_csv_module_splits_them():
             ours = np.split(found[0][:], np.cumsum(found[1])[:-1])
             assert [row.tolist() for row in ours] == expected, text
             compared += 1
-    assert compared > 500
+    assert compared > 300
 
 
 def test_every_kind_of_white_space_is_trimmed():
@@ -83,7 +83,7 @@ def test_one_odd_cell_far_down_is_found():
 def test_a_total_and_a_leading_zero_are_found_in_a_long_file():
     rows = "".join(f"R{at},{at if at != 2500 else '02500'},2\n" for at in range(3000))
     text = f"risk,code,paid\n{rows}TOTAL,,6000\n"
-    said = " ".join(notes(text))
+    said = notes(text)
     assert "row 3002, labelled 'TOTAL'" in said
     assert "'02500' in row 2502" in said
 

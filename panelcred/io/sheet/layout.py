@@ -205,11 +205,12 @@ def _find_lone_header(cells: Cells, filled: Bools) -> int:
 
 def _is_caption(cells: Cells, at: int) -> bool:
     """Tell a row that repeats one word over the periods in the next."""
-    said, below = cells.values[at, 1:], cells.values[at + 1 : at + 2, 1:].ravel()
+    said = cells.values[at, 1:]
     over = said[said != ""]
-    if len(over) < 2 or len(set(over)) > 1 or not are_words(over) or not len(below):
+    if len(over) < 2 or len(set(over)) > 1 or not are_words(over):
         return False
-    return _are_periods(below[said != ""]) and _could_be_header(below)
+    below = cells.values[at + 1 : at + 2, 1:].ravel()
+    return len(below) > 0 and _are_periods(below[said != ""]) and _could_be_header(below)
 
 
 def _stands_over_numbers(cells: Cells, at: int) -> bool:

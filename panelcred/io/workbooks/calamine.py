@@ -6,6 +6,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
+from panelcred.core.progress import Progress
 from panelcred.io.cells import Cells, Merge
 from panelcred.io.numerals import is_number
 from panelcred.io.source import refuse_large_table
@@ -51,12 +52,13 @@ def read_by_calamine(
 def _filled(book: Any, title: str, outline: Outline) -> sheets.Found:
     sheet = book.get_sheet_by_name(title)
     top, left = sheet.start or (0, 0)
-    found = {
-        (row, column): value
-        for row, cells in enumerate(sheet.to_python(), top + 1)
-        for column, cell in enumerate(cells, left + 1)
-        if cell != "" and (value := _value(cell)) != ""
-    }
+    found: sheets.Found = {}
+    with Progress("Reading the sheet", sheet.height) as bar:
+        for row, cells in enumerate(sheet.to_python(), top + 1):
+            for column, cell in enumerate(cells, left + 1):
+                if cell != "" and (value := _value(cell)) != "":
+                    found[row, column] = value
+            bar.advance()
     return found | outline.errors
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+from panelcred.core.progress import Progress, tick
 from panelcred.core.warning_filters import silenced
 from panelcred.io.cells import Cells, Merge
 from panelcred.io.numerals import is_number
@@ -40,8 +41,13 @@ def _read(
             xml = archive.read(_sheet_path(archive, title))
             settings = b"".join(archive.read(n) for n in archive.namelist() if "/workbook.xml" in n)
         n_rows = max(xml.count(b"</row>") + xml.count(b":row>"), 1)
-        refuse_large_table(n_rows, (xml.count(b"</c>") + xml.count(b":c>")) // n_rows, "workbook")
-        found = {(cell.row, cell.column): _value(cell) for cell in _filled(sheet)}
+        n_cells = xml.count(b"</c>") + xml.count(b":c>")
+        refuse_large_table(n_rows, n_cells // n_rows, "workbook")
+        found = {}
+        with Progress("Reading the sheet", n_cells) as bar:
+            for cell in _filled(sheet):
+                found[cell.row, cell.column] = _value(cell)
+                bar.advance()
         if re.search(rb"<(\w+:)?f[ >/]", xml):
             _refuse_uncalculated(formulas[title], found, b'fullCalcOnLoad="1"' in settings)
     found = {at: value for at, value in found.items() if value != ""}
@@ -87,6 +93,7 @@ def _filled(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state a wrong size
     visited = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
+        tick()
         visited += len(row)
         refuse_large_table(number, visited // number, "workbook")
         if number > _LAST_ROW:
