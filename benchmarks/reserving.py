@@ -4,11 +4,17 @@ Both sides start from a triangle of their own, built from the same rows, and end
 errors by origin and in total. chainladder is told to use Mack's rule for the last sigma, as we do.
 Its bootstrap keeps its defaults: it scales residuals by leverage, and so agrees only roughly.
 Its GLM gives no errors, so `GLMReserve` is timed against a plain loop over statsmodels.
+The start of a new process is timed against `import pandas`.
 """
 
+import compileall
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +87,50 @@ def mack(options: Options) -> Iterator[Check]:
     yield harness.agreement("  standard error", ours.se, peer.se, tolerance=1e-9)
 
 
+FIRST_FIT = """
+import panelcred as pc
+fit = pc.Mack().fit(pc.datasets.load("taylor_ashe"))
+print(fit)
+print(*fit.totals[["reserve", "se"]].iloc[0])
+"""
+
+
+def run_python(*arguments: str) -> str:
+    """Run a new process, and return what it prints."""
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+    return done.stdout
+
+
+def startup(options: Options) -> Iterator[Check]:
+    # pip compiles what it installs, pandas included, but a checkout may not have been compiled.
+    compileall.compile_dir(Path(pc.__file__).parent, quiet=1)
+    file = str(Path(__file__).parents[1] / "datasets/taylor_ashe.csv")
+    jobs = {
+        "pandas": ["-c", "import pandas"],
+        "its first Mack fit": ["-c", FIRST_FIT],
+        "--help": ["-m", "panelcred", "--help"],
+        "a reserve from a file": [
+            "-m",
+            "panelcred",
+            "reserve",
+            file,
+            "--cumulative",
+            "--method=mack",
+        ],
+    }
+    runs = {
+        name: harness.best_of(options.repeats, partial(run_python, *arguments))
+        for name, arguments in jobs.items()
+    }
+    floor, _ = runs.pop("pandas")
+    for name, (seconds, _) in runs.items():
+        detail = f"{seconds:.2f} s against {floor:.2f} s to import pandas"
+        yield Check(f"A new process, to {name}: ratio", seconds / floor, "at most", 2, detail)
+    ours = np.array(runs["its first Mack fit"][1].split()[-2:], dtype=float)
+    # As published by Mack (1993), in thousands.
+    yield harness.agreement("  reserve and error", ours, [18_681e3, 2_447e3], tolerance=1e-4)
+
+
 def schedule_p() -> pc.Triangle:
     return pc.Triangle.from_long(
         pc.datasets.load("schedule_p"),
@@ -96,10 +146,10 @@ def schedule_p() -> pc.Triangle:
 def book(options: Options) -> Iterator[Check]:
     data = schedule_p()
     theirs = peer_triangle(data, BY)
-    peer_seconds, peer = time_peer(options.repeats, lambda: peer_mack(theirs))
-    seconds, ours = harness.best_of(options.repeats, lambda: our_answer(pc.Mack(), data))
+    peer_seconds, peer = time_peer(5 * options.repeats, lambda: peer_mack(theirs))
+    seconds, ours = harness.best_of(5 * options.repeats, lambda: our_answer(pc.Mack(), data))
     title = f"Mack, {len(data.segments)} Schedule P segments: speed-up"
-    yield harness.speed_up(title, ours=seconds, peer=peer_seconds, target=10)
+    yield harness.speed_up(title, ours=seconds, peer=peer_seconds, target=20)
 
     # chainladder reads a zero as missing, so answers are compared where every value is positive.
     is_plain = ((data.to_numpy() > 0).sum(axis=(1, 2)) == 55) & (ours.se > 0)
@@ -195,7 +245,14 @@ def monthly(options: Options) -> Iterator[Check]:
     yield harness.agreement("  reserves, to the chain ladder's", np.add(gaps, 1), 1, tolerance=0.05)
 
 
-CASES = {"mack": mack, "book": book, "glm": glm_book, "bootstrap": bootstrap, "monthly": monthly}
+CASES = {
+    "startup": startup,
+    "mack": mack,
+    "book": book,
+    "glm": glm_book,
+    "bootstrap": bootstrap,
+    "monthly": monthly,
+}
 
 if __name__ == "__main__":
     raise SystemExit(harness.main(CASES, description=__doc__, python_peers=["chainladder"]))

@@ -15,6 +15,7 @@ from panelcred.cli.saving import check_output, save_report
 from panelcred.cli.spelling import FlagSpelling
 from panelcred.core.errors import PanelcredError
 from panelcred.core.formatting import visible
+from panelcred.core.progress import Progress
 from panelcred.core.spelling import spelled_by
 
 
@@ -64,7 +65,8 @@ def _run(given: dict[str, Any]) -> None:
     if target is None:
         _write(sys.stdout, f"{summary!r}\n")
     else:
-        notes = [*summary.notes, *save_report(report, target)]
+        with Progress("Writing"):
+            notes = [*summary.notes, *save_report(report, target)]
         _write(sys.stderr, f"{replace(summary, tables={}, notes=notes)!r}\n")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import exprel
 
 from panelcred.core.arrays import Floats
+from panelcred.core.progress import tick
 from panelcred.glm.families import typical_size
 from panelcred.glm.problem import Problem
 
@@ -26,6 +27,7 @@ def climb(
     params, family = start, problem.family
     with np.errstate(all="ignore"):
         for iteration in range(1, MAX_STEPS + 1):
+            tick()
             linear = problem.linear(params)
             mean = family.mean(linear)
             if not family.allows(mean).all():

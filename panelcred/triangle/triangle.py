@@ -17,6 +17,7 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.core.export.saving import FilePath
 from panelcred.core.notes import Note, without
 from panelcred.core.periods import GRAINS, check_year_end, read_grain
+from panelcred.core.progress import watched
 from panelcred.core.summary import Summary
 from panelcred.core.warning_filters import confining
 from panelcred.triangle import arithmetic, display, regrouping
@@ -76,6 +77,7 @@ class Triangle:
     is_incurred: bool = field(default=False, kw_only=True)
 
     @classmethod
+    @watched
     @confining
     def from_wide(
         cls,
@@ -139,6 +141,7 @@ class Triangle:
         return triangle.with_exposure(exposure)
 
     @classmethod
+    @watched
     @confining
     def from_long(
         cls,
@@ -179,6 +182,7 @@ class Triangle:
         return cls._of(parts, cumulative, rows)._noting_full_square(as_at)
 
     @classmethod
+    @watched
     @confining
     def from_transactions(
         cls,
@@ -303,6 +307,7 @@ class Triangle:
         """Return the cells by segment, origin and development; NaN if missing or in the future."""
         return (self.arrays.cumulative if self.is_cumulative else self.arrays.increments).copy()
 
+    @watched
     @confining
     def to_frame(self) -> pd.DataFrame:
         """Return a wide table, with a row for each segment and origin."""
@@ -316,6 +321,7 @@ class Triangle:
         kept = np.broadcast_to(self.arrays.grid.observed, self.shape)
         return self.arrays.axes.by_cell(columns, kept).reset_index(allow_duplicates=True)
 
+    @watched
     @confining
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, :meth:`to_frame`, and any exposure."""
@@ -415,6 +421,7 @@ class Triangle:
         axes = replace(self.arrays.axes, segments=segments)
         return with_arrays(self, values=values, axes=axes, exposure=exposure)
 
+    @watched
     @confining
     def plot(
         self,

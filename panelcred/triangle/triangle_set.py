@@ -14,6 +14,7 @@ from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
 from panelcred.core.export.saving import FilePath
 from panelcred.core.notes import Note, kind_of
+from panelcred.core.progress import watched
 from panelcred.core.summary import Summary
 from panelcred.core.warning_filters import confining
 from panelcred.triangle import display, plots
@@ -76,6 +77,7 @@ class TriangleSet:
         object.__setattr__(self, "_members", members)
 
     @classmethod
+    @watched
     @confining
     def from_long(
         cls,
@@ -114,6 +116,7 @@ class TriangleSet:
         )
 
     @classmethod
+    @watched
     @confining
     def from_transactions(
         cls,
@@ -252,6 +255,7 @@ class TriangleSet:
         """Return each origin's last known cumulative values, with a column for each triangle."""
         return pd.DataFrame({name: one.latest_diagonal() for name, one in self._members.items()})
 
+    @watched
     @confining
     def to_frame(self) -> pd.DataFrame:
         """Return the wide tables side by side, with columns by name and development."""
@@ -266,6 +270,7 @@ class TriangleSet:
         kept = np.broadcast_to(arrays.grid.observed, arrays.shape)
         return arrays.axes.by_cell(columns, kept).reset_index(allow_duplicates=True)
 
+    @watched
     @confining
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, one for each triangle, and any exposure."""
@@ -277,6 +282,7 @@ class TriangleSet:
         facts = self._first.arrays.grid.describe()
         Summary("Set of triangles", facts, tables, notes, alike=list(self.devs)).to_excel(path)
 
+    @watched
     @confining
     def plot(self, *, segment: Hashable = None) -> Figure:
         """Draw a panel for each triangle, in which origins are compared at the same age."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide
+from panelcred.core.progress import tick
 from panelcred.mixed.field.model import FieldFit, FieldPrior, marginal_precision
 
 DEGREES = 10.0  # of freedom of Student's t
@@ -61,6 +62,7 @@ def fit_field(
     dispersion = np.where(has_amounts, dispersion, _typical(dispersion, has_amounts, size, pools))
     weights = np.ones(y.shape)
     for _ in range(rounds):
+        tick()
         mu = v * np.exp(eta)
         plain = mu / (dispersion[:, None] * noise)
         precision, z = plain * weights, eta + divide(y - mu, mu, 0.0)

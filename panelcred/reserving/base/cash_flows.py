@@ -7,6 +7,7 @@ import pandas as pd
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, check_number, show
+from panelcred.core.progress import Progress
 from panelcred.reserving.base.payout import Payout, check_size
 from panelcred.reserving.base.projection import Projection
 from panelcred.reserving.base.risk.yield_curve import Discount, discount_factors, doubting_header
@@ -57,15 +58,17 @@ def for_each_period(
     """
     grid, payout = projection.axes.grid, projection.payout
     ahead, figures = grid.periods_ahead, []
-    for period in range(1, count_periods(grid, payout) + 1):
-        if payout is None:
-            figures.append(of_cells(1.0 * (ahead == period)))
-            continue
-        tails = payout.in_period(period, grid)
-        if of_tails is not None and period >= ahead[-1, -1] > 1:
-            figures.append(of_tails(tails))
-        else:
-            figures.append(of_cells(beside_tails(1.0 * (ahead == period), tails)))
+    periods = count_periods(grid, payout)
+    with Progress("Future periods", periods) as bar:
+        for period in range(1, periods + 1):
+            if payout is None:
+                figures.append(of_cells(1.0 * (ahead == period)))
+            elif of_tails is not None and period >= ahead[-1, -1] > 1:
+                figures.append(of_tails(payout.in_period(period, grid)))
+            else:
+                tails = payout.in_period(period, grid)
+                figures.append(of_cells(beside_tails(1.0 * (ahead == period), tails)))
+            bar.advance()
     return np.column_stack(figures)
 
 

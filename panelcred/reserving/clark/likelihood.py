@@ -17,6 +17,7 @@ from itertools import product
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, times, without_residue
+from panelcred.core.progress import tick
 from panelcred.reserving.patterns.growth import Growth, exposed, standard_curve
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.grid import Grid
@@ -170,6 +171,7 @@ def find_peak(name: str, cells: Cells) -> tuple[Floats, Floats]:
     active, reach = np.flatnonzero((totals > 0) & cells.has_enough_ages), np.ones(len(totals))
     last = np.log(exposed(cells.grid.ages, cells.grid.origin_months)[1][-1] / UNIT_AGE)
     for _ in range(_MOST_STEPS):
+        tick()
         if not len(active):
             break
         part, now = cells.take(active), params[active]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, divide
+from panelcred.core.progress import tick
 
 RANDOM_STARTS = 10
 _SWEEPS = 12
@@ -92,6 +93,7 @@ def _descend(y: Floats, known: Floats, shares: Floats) -> RankOne:
     fit = RankOne(*_profile(y, known, shares), np.zeros(len(y), dtype=bool))
     left, reach = np.arange(len(y)), np.ones(len(y))
     for _ in range(_MAX_STEPS):
+        tick()
         step, is_curved = _newton(y[left], known[left], fit.levels[left], fit.shares[left])
         has_ended = abs(step).max(axis=1) < _TOLERANCE
         trial = _profile(y[left], known[left], fit.shares[left] + reach[left, None] * step)

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from panelcred.core import limits
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, check_number, show
+from panelcred.core.progress import watched
+from panelcred.core.warning_filters import confining
 
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
 _DAYS_A_YEAR = 365.25
@@ -33,6 +35,8 @@ class SimulatedClaims(NamedTuple):
     claim_counts: pd.Series
 
 
+@watched
+@confining
 def simulate_claims(
     origins: Any,
     *,

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by
+from panelcred.core.progress import tick
 
 _NEGLIGIBLE = -45.0
 _MOST_TERMS = 1_000_000
@@ -91,6 +92,7 @@ def _side(origins: _Origins, mode: Floats, sign: int) -> Floats:
     sums, level = np.zeros((3, len(mode))), np.zeros(len(mode))
     left, done = np.arange(len(mode)), 0
     while len(left):
+        tick()
         width = max(min(16 + done // 2, _MOST_TERMS // len(left)), 1)
         offsets = sign * np.arange(done + 1.0, done + width + 1)
         steps = origins.take(left).log_step(mode[left] + offsets[:, None] - (sign > 0))

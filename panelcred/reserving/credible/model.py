@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, divide, times
+from panelcred.core.progress import tick
 from panelcred.reserving.base.cash_flows import payments
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.base.payout import Payout
@@ -143,6 +144,7 @@ def learn_errors(book: Triangle, pools: Ints, selection: Selection) -> Calibrati
     diagonals = (grid.valuation - first) // grid.dev_months + 1
     cases = [np.zeros((4, 0))]
     for kept in {round(share * diagonals) for share in REPLAY_SHARES} - {0, 1, diagonals}:
+        tick()
         earlier = Triangle(book.arrays.until(first + (kept - 1) * grid.dev_months))
         model = CredibleModel.of(earlier, pools, selection)
         window, actual = later_payments(earlier, book, model.development.last)

@@ -14,6 +14,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Floats, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number, count, show
 from panelcred.core.formatting import format_number
+from panelcred.core.progress import Progress
 from panelcred.glm.families import Family
 from panelcred.glm.problem import Solver
 from panelcred.reserving.base.emergence.outlook import ADDS, MULTIPLIES, Response
@@ -114,12 +115,15 @@ class GLMReserveResult(ReserveResult):
         found, power = self._estimates, self._estimator._power
         design, cells = self._estimator._prepare(self.triangle)
         variances = np.full((len(shares), shares.shape[1] + 1), np.nan)
-        for at in np.flatnonzero(~self._projection.failed):
-            part = Segment(cells, design, power, int(at))
-            wanted = shares[at, :, :-1] * part.wanted
-            variances[at] = window_variances(
-                design.matrix, found.means[at], part.fitted, wanted, power, are_weights
-            )
+        fitted = np.flatnonzero(~self._projection.failed)
+        with Progress("Errors by segment", len(fitted)) as bar:
+            for at in fitted:
+                part = Segment(cells, design, power, int(at))
+                wanted = shares[at, :, :-1] * part.wanted
+                variances[at] = window_variances(
+                    design.matrix, found.means[at], part.fitted, wanted, power, are_weights
+                )
+                bar.advance()
         errors = np.sqrt(times(variances, found.dispersion[:, None]))
         return Column(errors[:, :-1], errors[:, -1])
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by
+from panelcred.core.progress import Progress
 from panelcred.glm.families import Family
 from panelcred.glm.fitting import fit
 from panelcred.glm.matrices import COLLINEAR, compact, cross_products
@@ -108,12 +109,15 @@ def estimate(
     shape = cells.amounts.shape
     found = Estimates.blank(shape, len(design.names), shape[1] + ahead.max() + 1)
     faults = {name: np.zeros(shape, dtype=bool) for name in _FAILURES}
-    for at in np.flatnonzero(~marked(cells.remarks, "no reserve", shape[0])):
-        segment = Segment(cells, design, power, int(at))
-        try:
-            segment.record(segment.fit(), ahead, found)
-        except _UnfitError as unfit:
-            faults[unfit.args[0]][at] = unfit.args[1]
+    usable = np.flatnonzero(~marked(cells.remarks, "no reserve", shape[0]))
+    with Progress("Fitting segments", len(usable)) as bar:
+        for at in usable:
+            segment = Segment(cells, design, power, int(at))
+            try:
+                segment.record(segment.fit(), ahead, found)
+            except _UnfitError as unfit:
+                faults[unfit.args[0]][at] = unfit.args[1]
+            bar.advance()
     places: list[tuple[Bools, Place]] = [
         (faults["undetermined"], "cell"),
         (faults["no maximum"], "cell"),

@@ -1,12 +1,13 @@
 """The book fitted again at earlier valuations, to learn its incurred's worth and its errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from panelcred.core.arrays import Bools, Floats
+from panelcred.core.progress import Progress
 from panelcred.reserving.base.outcomes import later_payments
 from panelcred.reserving.credible.calibration import REPLAY_SHARES, is_sparse
 from panelcred.reserving.credible.pooling import last_ages
@@ -42,7 +43,7 @@ class _Replay(NamedTuple):
 
 def learn(book: Book, priors: Priors) -> Learned:
     """Learn from what the book has paid since a few earlier valuations."""
-    replays = list(_replay(book, priors))
+    replays = _replay(book, priors)
     weight = 0.0 if book.incurred is None else _weigh_routes(replays)
     cases = [
         (one.actual, Forecast.of(one.routes, weight, one.window), one.is_sparse) for one in replays
@@ -56,17 +57,22 @@ def _has_empty_years(book: Book) -> Bools:
     return is_sparse(years.by_row(years.at_close(book.paid.cumulative)))
 
 
-def _replay(book: Book, priors: Priors) -> Iterator[_Replay]:
+def _replay(book: Book, priors: Priors) -> list[_Replay]:
     """Go back by whole years, so that each fit sees the same season as the latest."""
     grid = book.paid.grid
     years = (grid.valuation - grid.start) // 12
-    for kept in sorted({round(share * years) for share in REPLAY_SHARES} - {0, 1, years}):
-        earlier = book.until(grid.valuation - 12 * (years - kept))
-        last = last_ages(earlier.paid, book.pools)
-        window, actual = later_payments(Triangle(earlier.paid), Triangle(book.paid), last)
-        if window.any():
-            sparse = _has_empty_years(earlier)
-            yield _Replay(fit_routes(earlier, priors), window, actual, sparse)
+    replays = []
+    cuts = sorted({round(share * years) for share in REPLAY_SHARES} - {0, 1, years})
+    with Progress("Replaying earlier years", len(cuts)) as bar:
+        for kept in cuts:
+            earlier = book.until(grid.valuation - 12 * (years - kept))
+            last = last_ages(earlier.paid, book.pools)
+            window, actual = later_payments(Triangle(earlier.paid), Triangle(book.paid), last)
+            if window.any():
+                sparse = _has_empty_years(earlier)
+                replays.append(_Replay(fit_routes(earlier, priors), window, actual, sparse))
+            bar.advance()
+    return replays
 
 
 def _weigh_routes(replays: Sequence[_Replay]) -> float:

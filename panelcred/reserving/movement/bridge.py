@@ -7,6 +7,8 @@ import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, divide, times, without_residue
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import watched
+from panelcred.core.warning_filters import confining
 from panelcred.reserving.base.emergence.matching import Match, shifted
 from panelcred.reserving.base.emergence.outlook import OWN, Outlook
 from panelcred.reserving.base.projection import Column, Projection, unfinished
@@ -19,6 +21,8 @@ from panelcred.triangle.axes import Axes
 _WHERE_PRESENT = ("restated", "dropped_origins")
 
 
+@watched
+@confining
 def roll_forward(earlier: ReserveResult, later: ReserveResult) -> RollForward:
     """Explain the change from one valuation's reserve to a later one's, with no refit.
 

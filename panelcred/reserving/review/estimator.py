@@ -8,6 +8,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, divide, times
 from panelcred.core.errors import PanelcredError, check_choice, show, show_some
+from panelcred.core.progress import Progress
 from panelcred.reserving.base.method import ReserveEstimator, as_set, check_method
 from panelcred.reserving.base.payout import check_decay
 from panelcred.reserving.base.projection import Column, project, summed
@@ -131,7 +132,8 @@ class Review(ReserveEstimator):
             bases[name], estimator = _basis_and_estimator(self.methods[name], name)
             data = _data_for(bases[name], claims, f"The method {show(name)}")
             try:
-                fits[name] = estimator.fit(data)
+                with Progress(f"Fitting {show(name)}"):
+                    fits[name] = estimator.fit(data)
             except PanelcredError as error:
                 if used[at].any():
                     raise PanelcredError(

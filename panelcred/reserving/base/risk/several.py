@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from panelcred.core.errors import PanelcredError, show
+from panelcred.core.progress import watched
 from panelcred.core.warning_filters import confining
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.risk.distribution import ReserveDistribution
@@ -13,6 +14,7 @@ from panelcred.reserving.base.risk.totalling import add_up
 from panelcred.reserving.base.risk.yield_curve import Discount
 
 
+@watched
 @confining
 def reserve_distribution(
     fits: Mapping[Hashable, ReserveResult],
