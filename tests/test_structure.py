@@ -116,6 +116,13 @@ def test_a_circle_is_seen_through_functions_and_type_checking():
     assert set(circle(modules)) == {"p.a", "p.b", "p.c"}
 
 
+def test_no_module_imports_a_name_through_a_stub():
+    """That takes the lock in `core/lazy.py` during an import, and two threads could hang."""
+    stubs = set(map(module_name, PACKAGE.rglob("*.pyi")))
+    for name, tree in MODULES.items():
+        assert not imported(tree) & stubs or name.startswith("panelcred.cli") or name in stubs, name
+
+
 def test_no_folder_is_crowded():
     files = Counter(path.parent for path in PACKAGE.rglob("*.py"))
     assert [folder for folder, number in files.items() if number > MOST_FILES] == []

@@ -19,7 +19,7 @@ import numpy as np  # noqa: F401
 
 from panelcred.core.warning_filters import silenced
 
-# Threads that enter a package by different modules could each see the other's half made.
+# scipy and statsmodels import in circles, which can fail if two threads enter them at once.
 _LOCK = threading.RLock()
 
 
@@ -47,7 +47,10 @@ def submodules(package: str) -> Callable[[str], Any]:
 
     def find(name: str) -> Any:
         if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
-            return load(f"{package}.{name}")
+            # No lock: our modules come here while they are being imported, and `load` may be
+            # waiting for one of them in another thread.
+            with silenced():
+                return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find
@@ -65,8 +68,10 @@ def public_names(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     }
 
     def find(name: str) -> Any:
-        if homes.get(name, package) == package:
+        if name not in homes:
             return submodule(name)
+        if homes[name] == package:
+            return load(f"{package}.{name}")
         namespace[name] = getattr(load(homes[name]), name)
         return namespace[name]
 

@@ -1,5 +1,5 @@
 """The chain ladder, and the choice of its development factors and tail."""
 
-from panelcred.reserving.chain_ladder.estimator import ChainLadder, ChainLadderResult
+from panelcred.core import lazy
 
-__all__ = ["ChainLadder", "ChainLadderResult"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

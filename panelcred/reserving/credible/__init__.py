@@ -1,11 +1,5 @@
 """Reserves that borrow strength across triangles."""
 
-from panelcred.reserving.credible.estimator import CredibleChainLadder, CredibleReserve
-from panelcred.reserving.credible.result import CredibleChainLadderResult, CredibleReserveResult
+from panelcred.core import lazy
 
-__all__ = [
-    "CredibleChainLadder",
-    "CredibleChainLadderResult",
-    "CredibleReserve",
-    "CredibleReserveResult",
-]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

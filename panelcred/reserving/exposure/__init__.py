@@ -1,11 +1,5 @@
 """Reserves from exposure and an expected loss ratio."""
 
-from panelcred.reserving.exposure.estimator import (
-    Benktander,
-    BornhuetterFerguson,
-    CapeCod,
-    ExpectedLossRatio,
-)
-from panelcred.reserving.exposure.result import ExposureResult
+from panelcred.core import lazy
 
-__all__ = ["Benktander", "BornhuetterFerguson", "CapeCod", "ExpectedLossRatio", "ExposureResult"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

@@ -1,5 +1,5 @@
 """Reserves from a generalised linear model of the increments."""
 
-from panelcred.reserving.glm.estimator import GLMReserve, GLMReserveResult
+from panelcred.core import lazy
 
-__all__ = ["GLMReserve", "GLMReserveResult"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

@@ -1,6 +1,5 @@
 """Past and future inflation, as an adjustment to any reserving method."""
 
-from panelcred.reserving.inflation.estimator import InflationAdjusted
-from panelcred.reserving.inflation.result import InflationAdjustedResult
+from panelcred.core import lazy
 
-__all__ = ["InflationAdjusted", "InflationAdjustedResult"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

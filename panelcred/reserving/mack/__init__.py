@@ -1,5 +1,5 @@
 """Mack's errors and tests for the chain ladder."""
 
-from panelcred.reserving.mack.estimator import Mack, MackResult
+from panelcred.core import lazy
 
-__all__ = ["Mack", "MackResult"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__)

@@ -236,7 +236,7 @@ def _step_from_last_cells(
     A stale row can line two origins up by chance. So a step finer than the origins needs three,
     unless the two are four or more lags apart and the valuation falls in the last origin.
     """
-    seen, origin = np.unique(starts, return_inverse=True)
+    origin, seen = pd.factorize(starts, sort=True)
     if len(seen) < 2:
         return origin_months, ()
     last = np.zeros(len(seen), dtype=int)

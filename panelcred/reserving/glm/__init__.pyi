@@ -1,0 +1,2 @@
+from panelcred.reserving.glm.estimator import GLMReserve as GLMReserve
+from panelcred.reserving.glm.estimator import GLMReserveResult as GLMReserveResult

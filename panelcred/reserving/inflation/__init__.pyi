@@ -1,0 +1,2 @@
+from panelcred.reserving.inflation.estimator import InflationAdjusted as InflationAdjusted
+from panelcred.reserving.inflation.result import InflationAdjustedResult as InflationAdjustedResult

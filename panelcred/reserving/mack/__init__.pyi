@@ -1,0 +1,2 @@
+from panelcred.reserving.mack.estimator import Mack as Mack
+from panelcred.reserving.mack.estimator import MackResult as MackResult
