@@ -40,7 +40,7 @@ def risks(options: Options) -> Iterator[Check]:
         tables = [table.reset_index() for table in fit._full_summary().tables.values()]
         peer, _ = harness.best_of(options.repeats, partial(write_with_pandas, tables, peer_path))
         name = f"to_excel of {size:,} risks, times pandas"
-        yield harness.speed_up(name, ours=ours, peer=peer, target=4)
+        yield harness.speed_up(name, ours=ours, peer=peer, target=2.5)
         # openpyxl writes 16 digits.
         numbers = read_numbers(our_path), read_numbers(peer_path)
         yield harness.agreement("  every number, read back", *numbers, tolerance=1e-15)

@@ -9,6 +9,7 @@ import pandas as pd
 from panelcred.core import lazy
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, show
+from panelcred.core.progress import watched
 
 ResultT = TypeVar("ResultT", bound=Result)
 _COMPARISONS: dict[type, type["Comparison[Any]"]] = {}
@@ -68,6 +69,7 @@ def pooled_notes(notes: Mapping[str, Iterable[str]]) -> list[str]:
     ]
 
 
+@watched
 def compare(results: Mapping[str, Result]) -> Comparison[Any]:
     """Set fitted results of one kind side by side.
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
-from inspect import isfunction
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import visible
-from panelcred.core.progress import Progress, watched
+from panelcred.core.progress import watch_methods
 from panelcred.core.summary import Summary, extended
 from panelcred.core.warning_filters import confining
 
@@ -24,20 +23,7 @@ _MOST_CELLS_SHOWN = 9  # of a setting that is a table
 def _wrap_methods(cls: type) -> None:
     """Make the public members of our own classes show progress and leave warning filters alone."""
     if cls.__module__.startswith("panelcred."):
-        for name, method in list(vars(cls).items()):
-            if name.startswith("_") and name != "__post_init__":
-                continue
-            label = "Fitting" if name == "fit" else "Working"
-            if isfunction(method):
-                setattr(cls, name, watched(confining(method), label, _wants_progress))
-            elif isinstance(method, property) and method.fget is not None:
-                getter = watched(confining(method.fget), label, _wants_progress)
-                setattr(cls, name, method.getter(getter))
-
-
-def _wants_progress(owner: object = None) -> bool:
-    """Read an estimator's `progress` setting, which its result keeps as `_progress`."""
-    return bool(getattr(owner, "progress", getattr(owner, "_progress", True)))
+        watch_methods(cls, confining)
 
 
 # Not a dataclass itself, so that a user's subclass may be a frozen one, a plain one or neither.
@@ -94,15 +80,13 @@ class Reported(ABC):
     def summary(self) -> Summary:
         """Report the findings, with every default that moved a number."""
 
-    @confining
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, and one for each whole, unrounded table.
 
         The tables are the summary's and, for a fit, those that it lacks, such as ``to_frame()``.
         A file already at `path` is replaced, or left whole if the writing fails.
         """
-        with Progress("Writing the workbook", enabled=_wants_progress(self)):
-            self._full_summary().to_excel(path)
+        self._full_summary().to_excel(path)
 
     def _full_summary(self) -> Summary:
         """Give the summary with every table that belongs in a workbook."""
@@ -113,6 +97,9 @@ class Reported(ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+_wrap_methods(Reported)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -87,26 +88,30 @@ def format_table(
     """Turn every cell into text, keeping only both ends of a long table."""
     if len(table) > MAX_ROWS:
         table = table.iloc[np.r_[: MAX_ROWS // 2, -MAX_ROWS // 2 : 0]]
-    cells = format_cells(table, by_row=by_row, alike=alike)
-    cells.index, cells.columns = _visible_labels(cells.index), _visible_labels(cells.columns)
+    cells = pd.DataFrame(
+        dict(enumerate(format_columns(table, by_row=by_row, alike=alike))), table.index
+    )
+    cells.index, cells.columns = _visible_labels(table.index), _visible_labels(table.columns)
     return cells
 
 
-def format_cells(table: pd.DataFrame, *, by_row: bool, alike: Sequence[Hashable]) -> pd.DataFrame:
-    """Turn every cell into text."""
+def format_columns(
+    table: pd.DataFrame, *, by_row: bool, alike: Sequence[Hashable]
+) -> Iterator[list[str]]:
+    """Turn every cell into text, a column at a time."""
     if by_row:
         rows = [format_numbers(row) for row in table.to_numpy(float).tolist()]
-        return pd.DataFrame(rows, index=table.index, columns=table.columns)
-    cells = {
-        position: format_numbers(column.to_numpy(float, na_value=np.nan).tolist())
-        if pd.api.types.is_float_dtype(column)
-        else [visible(str(value)) for value in column]
-        for position, (_, column) in enumerate(table.items())
-    }
-    if len(shared := np.flatnonzero([name in alike for name in table.columns])):
-        amounts = format_amounts(table.iloc[:, shared].to_numpy(float).T.ravel().tolist())
-        cells |= {int(at): amounts[n * len(table) :][: len(table)] for n, at in enumerate(shared)}
-    return pd.DataFrame(cells, index=table.index).set_axis(table.columns, axis=1)
+        yield from ([row[at] for row in rows] for at in range(len(table.columns)))
+        return
+    shared = np.flatnonzero([name in alike for name in table.columns])
+    amounts = iter(format_amounts(table.iloc[:, shared].to_numpy(float).T.ravel().tolist()))
+    for name, column in table.items():
+        if name in alike:
+            yield list(islice(amounts, len(table)))
+        elif pd.api.types.is_float_dtype(column):
+            yield format_numbers(column.to_numpy(float, na_value=np.nan).tolist())
+        else:
+            yield [visible(str(value)) for value in column]
 
 
 def joined(label: object) -> object:

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import wraps
+from inspect import isfunction
 from typing import Any, ParamSpec, Self, TypeVar
 
 from panelcred.core.formatting import visible
@@ -21,6 +22,7 @@ from panelcred.core.internals import is_attended
 
 P = ParamSpec("P")
 T = TypeVar("T")
+C = TypeVar("C", bound=type)
 
 DELAY_SECONDS = 2.0
 REFRESH_SECONDS = 0.2
@@ -53,23 +55,29 @@ class Progress:
     ) -> None:
         self.label, self.total, self.enabled, self.clock = label, total, enabled, clock
         self.done = 0.0
+        self._job: _Job | None = None
 
     def __enter__(self) -> Self:
         self.start = self._advanced = self.clock()
         self._job = _open_job() or _Job(self)
-        self._token = _current.set(self._job)
         self._job.add(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        _current.reset(self._token)
-        self._job.remove(self)
+        self.close()
+
+    def close(self) -> None:
+        """Leave the block, if it is still open."""
+        if self._job is not None:
+            self._job.remove(self)
+            self._job = None
 
     def advance(self, work: float = 1) -> None:
         """Record more of the work as done."""
         self.done += work
-        self._advanced = self.clock()
-        self._job.draw()
+        if self._job is not None and self._job.screen is not None:
+            self._advanced = self.clock()
+            self._job.draw()
 
     def line(self, now: float, job_start: float) -> str:
         """Say how far the work has come."""
@@ -92,22 +100,48 @@ def tick() -> None:
                 bar.advance()
 
 
+def _by_argument(*_: object, progress: object = True, **__: object) -> bool:
+    return bool(progress)
+
+
+def _by_setting(owner: object = None, /, *_: object, **__: object) -> bool:
+    """Read an estimator's `progress` setting, which its result keeps as `_progress`."""
+    return bool(getattr(owner, "progress", getattr(owner, "_progress", True)))
+
+
 def watched(
-    function: Callable[P, T], label: str = "Working", is_wanted: Callable[..., bool] | None = None
+    function: Callable[P, T], label: str = "Working", is_wanted: Callable[..., bool] = _by_argument
 ) -> Callable[P, T]:
     """Show that a public function is at work, unless its caller does so already.
 
-    `is_wanted` is asked with the first argument, and may silence the call.
+    `is_wanted` gets the call's arguments. By default, ``progress=False`` among them silences it.
     """
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         if _open_job() is not None:
             return function(*args, **kwargs)
-        with Progress(label, enabled=is_wanted is None or is_wanted(*args[:1])):
-            return function(*args, **kwargs)
+        block = Progress(label, enabled=is_wanted(*args, **kwargs))
+        try:
+            with block:
+                return function(*args, **kwargs)
+        finally:
+            block.close()  # in a loop of quick calls, Ctrl-C often strikes as a block opens or ends
 
     return call
+
+
+def watch_methods(cls: C, wrap: Callable[[Any], Any] = lambda function: function) -> C:
+    """Make a class's public methods and properties `watched`, after applying `wrap` to each."""
+    for name, member in list(vars(cls).items()):
+        if name.startswith("_") and name != "__post_init__":
+            continue
+        label = "Fitting" if name == "fit" else "Working"
+        if isfunction(member):
+            setattr(cls, name, watched(wrap(member), label, _by_setting))
+        elif isinstance(member, property) and member.fget is not None:
+            setattr(cls, name, member.getter(watched(wrap(member.fget), label, _by_setting)))
+    return cls
 
 
 def _minutes(seconds: float) -> str:
@@ -127,32 +161,40 @@ class _Job:
         self.screen = _find_screen() if outermost.enabled else None
         self._outermost, self._due = outermost, outermost.start + DELAY_SECONDS
         self._context = copy_context()  # by which a kernel knows the cell
+        self._line = ""
 
     def add(self, bar: Progress) -> None:
         self.bars.append(bar)
-        if bar is self._outermost and self.screen is not None:
-            _PAINTER.add(self)
+        if bar is self._outermost:
+            _current.set(self)
+            if self.screen is not None:
+                _PAINTER.add(self)
 
     def remove(self, bar: Progress) -> None:
-        self.bars.remove(bar)
-        if bar is self._outermost and self.screen is not None:
-            with _PAINTER.lock:
-                _PAINTER.jobs.remove(self)
-                with suppress(OSError, ValueError):
-                    self.screen.clear()
+        with suppress(ValueError):
+            self.bars.remove(bar)
+        if bar is self._outermost:
+            self.bars.clear()
+            _current.set(None)
+            if self.screen is not None:
+                with _PAINTER.lock:
+                    _PAINTER.jobs.pop(self, None)
+                    self._put("")
 
     def draw(self) -> None:
-        if self.screen is None or (now := self._outermost.clock()) < self._due:
+        if (now := self._outermost.clock()) < self._due:
             return
-        # A terminal that has closed must not stop the work.
-        with _PAINTER.lock, suppress(OSError, ValueError):
+        with _PAINTER.lock:
             self._due = now + REFRESH_SECONDS
-            if _PAINTER.jobs[:1] != [self]:  # of jobs in several threads, the oldest is shown
-                return
-            if (bar := self._shown(now)) is None:
-                self.screen.clear()
-            else:
-                self._context.run(self.screen.show, visible(bar.line(now, self._outermost.start)))
+            if _PAINTER.oldest() is self:  # jobs in several threads have one line between them
+                bar = self._shown(now)
+                self._put("" if bar is None else visible(bar.line(now, self._outermost.start)))
+
+    def _put(self, line: str) -> None:
+        if self.screen is not None and line != self._line:
+            self._line = line
+            with suppress(OSError, ValueError):  # a terminal that has closed must not stop the work
+                self._context.run(self.screen.show, line)
 
     def _shown(self, now: float) -> Progress | None:
         shown = None
@@ -171,7 +213,7 @@ class _Painter:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.jobs: list[_Job] = []
+        self.jobs: dict[_Job, None] = {}
         self._thread: threading.Thread | None = None
 
     def add(self, job: _Job) -> None:
@@ -180,37 +222,35 @@ class _Painter:
                 self._thread = threading.Thread(target=self._run, name="progress", daemon=True)
                 with suppress(RuntimeError):  # without threads, each step still draws the line
                     self._thread.start()
-            self.jobs.append(job)
+            self.jobs[job] = None
+
+    def oldest(self) -> _Job | None:
+        return next(iter(self.jobs), None)
 
     def _run(self) -> None:
         while True:
             time.sleep(REFRESH_SECONDS)
             with self.lock:
-                if not self.jobs:
+                if (job := self.oldest()) is None:
                     self._thread = None
                     return
-                self.jobs[0].draw()
+                job.draw()
 
 
 _PAINTER = _Painter()
 
 
 class _Terminal:
-    """One line of stderr, written over."""
+    """One line of stderr, written over. An empty line clears it."""
 
     def __init__(self) -> None:
         self._width = 0
 
     def show(self, line: str) -> None:
-        # A line that wrapped could not be written over.
-        line = line[: _terminal_columns() - 1]
+        room = _terminal_columns() - 1  # a line that wrapped could not be written over
         self._width = max(self._width, len(line))
-        print(f"\r{line:<{self._width}}", end="", file=sys.stderr, flush=True)
-
-    def clear(self) -> None:
-        if self._width:
-            print(f"\r{'':<{self._width}}\r", end="", file=sys.stderr, flush=True)
-            self._width = 0
+        text = f"{line:<{self._width}}"[:room] if line else " " * min(self._width + len("^C"), room)
+        print(f"\r{text}", end="" if line else "\r", file=sys.stderr, flush=True)
 
 
 class _Notebook:
@@ -223,11 +263,9 @@ class _Notebook:
         if self._handle is None:
             display = importlib.import_module("IPython.display").display
             self._handle = display({"text/plain": line}, raw=True, display_id=True)
-        else:
+        elif line:
             self._handle.update({"text/plain": line}, raw=True)
-
-    def clear(self) -> None:
-        if self._handle is not None:
+        else:  # an output cannot be removed, but an empty page takes no room
             self._handle.update({"text/plain": "", "text/html": ""}, raw=True)
 
 

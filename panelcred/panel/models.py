@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from panelcred.core.arrays import Floats, Ints
+from panelcred.core.progress import Progress
 from panelcred.panel.absorbing import Absorber
 from panelcred.panel.data import Grouping, Panel
 from panelcred.panel.solving import Problem
@@ -69,10 +70,12 @@ def fixed_absorber(panel: Panel) -> Absorber:
 def within(panel: Panel, absorber: Absorber) -> Problem:
     """Take the rows net of their fixed effects."""
     rest = np.zeros_like(panel.columns)
-    for at, column in enumerate(panel.columns.T):
-        if np.ptp(column):
-            # Centre first, so that a column with a large mean loses no digits in the sums.
-            rest[:, at], _ = absorber.split(column - column.mean())
+    with Progress("Removing the effects", rest.shape[1]) as bar:
+        for at, column in enumerate(panel.columns.T):
+            if np.ptp(column):
+                # Centre first, so that a column with a large mean loses no digits in the sums.
+                rest[:, at], _ = absorber.split(column - column.mean())
+            bar.advance()
     return Problem(rest, panel.weights, panel.lengths, absorber.rank)
 
 

@@ -13,7 +13,7 @@ from panelcred.core.columns import as_frame, as_weights, encode_labels, take_col
 from panelcred.core.errors import PanelcredError, check_number, count, show, show_some
 from panelcred.core.formulas.parsing import count_offsets
 from panelcred.core.notes import Note
-from panelcred.core.progress import Progress
+from panelcred.core.progress import Progress, watched
 from panelcred.core.scoring import name_methods
 from panelcred.validation.holdout_result import BASELINES, HoldoutTest, Scoring
 from panelcred.validation.ranking import FLAT_RATE
@@ -21,6 +21,7 @@ from panelcred.validation.splits import Split, at_random, by_time
 from panelcred.validation.target import Target, is_rating, read_target, scoring_family, with_losses
 
 
+@watched
 def holdout_test(
     estimators: Any,
     data: pd.DataFrame,

@@ -12,6 +12,7 @@ from panelcred.core import spelling
 from panelcred.core.contracts import Reported
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.formatting import format_number
+from panelcred.core.progress import watched
 from panelcred.core.summary import Summary
 from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.record import LinearFit
@@ -94,6 +95,7 @@ class LikelihoodRatioTest(Reported):
         return Summary("Likelihood-ratio test", facts, {"Models": self.to_frame()}, notes)
 
 
+@watched
 def likelihood_ratio_test(
     smaller: CredibilityResult | RatingResult,
     larger: CredibilityResult | RatingResult | None = None,

@@ -1,10 +1,16 @@
 import io
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 
-from panelcred.core.progress import Progress
+import panelcred as pc
+from panelcred.core import progress
+from panelcred.core.export.csv_file import csv_content
+from panelcred.core.progress import Progress, tick, watched
+from support.estimators import BOOK, CASES, PANEL
 
 
 class Clock:
@@ -24,6 +30,26 @@ class Terminal(io.StringIO):
         for part in self.getvalue().split("\r"):
             seen = part + seen[len(part) :]
         return seen.rstrip()
+
+
+@pytest.fixture(autouse=True)
+def no_setting(monkeypatch):
+    monkeypatch.delenv("PANELCRED_PROGRESS", raising=False)
+
+
+@pytest.fixture
+def at_once(monkeypatch):
+    """Draw each block as it opens, as if it had run long."""
+    for name in ("DELAY_SECONDS", "_INNER_DELAY_SECONDS", "REFRESH_SECONDS"):
+        monkeypatch.setattr(progress, name, 0)
+    monkeypatch.setattr(progress._Painter, "_run", lambda _: None)
+    enter = Progress.__enter__
+
+    def enter_and_draw(self):
+        enter(self).advance(0)
+        return self
+
+    monkeypatch.setattr(Progress, "__enter__", enter_and_draw)
 
 
 def stderr_as(monkeypatch, stream):
@@ -122,3 +148,115 @@ def test_an_unattended_notebook_gets_no_output(monkeypatch):
     terminal, calls = stderr_as(monkeypatch, Terminal()), as_notebook(monkeypatch, attended=False)
     run(2, 5)
     assert (calls, terminal.getvalue()) == ([], "")
+
+
+def test_the_environment_turns_it_all_off(monkeypatch):
+    terminal = stderr_as(monkeypatch, Terminal())
+    monkeypatch.setenv("PANELCRED_PROGRESS", "0")
+    run(2, 5)
+    assert terminal.getvalue() == ""
+
+
+def test_steps_are_counted_and_an_inner_total_shows_through(monkeypatch):
+    terminal, clock = stderr_as(monkeypatch, Terminal()), Clock()
+    tick()
+    with Progress("Fitting", clock=clock):
+        tick()
+        clock.now += 61
+        tick()
+        assert terminal.line() == "Fitting: step 2, 1:01 so far"
+        with Progress("Averaging", 4, clock=clock) as bar:
+            clock.now += 10
+            tick()
+            bar.advance()
+            assert (
+                terminal.line() == "Averaging [#####---------------]  25%, 1:11 so far, 0:30 left"
+            )
+        with Progress("Quiet", 4, enabled=False, clock=clock) as bar:
+            clock.now += 10
+            bar.advance()
+            assert terminal.line() == ""
+
+
+def test_the_line_is_drawn_while_the_job_takes_no_step(monkeypatch):
+    drawn, clock = threading.Event(), Clock()
+    terminal = stderr_as(monkeypatch, Terminal())
+    terminal.flush = drawn.set
+    with Progress("Solving", clock=clock):
+        clock.now += 3
+        assert drawn.wait(60)
+        assert terminal.line() == "Solving: 0:03 so far"
+    assert terminal.line() == ""
+
+
+def test_jobs_in_two_threads_do_not_share_the_line(monkeypatch):
+    terminal = stderr_as(monkeypatch, Terminal())
+    with Progress("First", clock=Clock()), ThreadPoolExecutor() as pool:
+        pool.submit(run, 2, 5).result()
+    assert terminal.getvalue() == ""
+
+
+def test_a_closed_terminal_does_not_stop_the_work(monkeypatch):
+    terminal, clock = stderr_as(monkeypatch, Terminal()), Clock()
+    with Progress("Work", 2, clock=clock) as bar:
+        terminal.close()
+        clock.now += 5
+        bar.advance()
+    assert bar.done == 1
+
+
+def test_ctrl_c_at_any_point_of_a_quick_call_leaves_no_job_open(monkeypatch):
+    stderr_as(monkeypatch, Terminal())
+    call, calls_left, before = watched(lambda: None), 0, sys.gettrace()
+
+    def interrupt(frame, *_):
+        nonlocal calls_left
+        if frame.f_code.co_filename == progress.__file__ and (calls_left := calls_left - 1) < 0:
+            raise KeyboardInterrupt
+
+    for calls in range(100):
+        calls_left = calls
+        sys.settrace(interrupt)
+        try:
+            call()
+            break
+        except KeyboardInterrupt:
+            pass
+        finally:
+            sys.settrace(before)
+        assert progress._open_job() is None
+        assert not progress._PAINTER.jobs
+    assert 5 < calls < 99
+
+
+CLAIM = pc.risk.exponential(rate=1)
+CREDIBILITY = CASES["Buhlmann"].estimator
+JOBS = {
+    "Fitting": lambda _: pc.Mack().fit(BOOK),
+    "Writing the workbook [###": lambda folder: CREDIBILITY.fit(PANEL).to_excel(folder / "a.xlsx"),
+    "Writing the table [###": lambda _: csv_content(PANEL),
+    "Removing the effects [###": lambda _: CASES["PanelRegression"].estimator.fit(PANEL),
+    "Holdout test [###": lambda _: pc.holdout_test(CREDIBILITY, PANEL, time="year"),
+    "Working: step 1": lambda _: pc.risk.Compound(1, CLAIM).cdf(1),
+    "Simulating claims [###": lambda _: pc.risk.Compound(5, CLAIM).rvs(9, seed=1),
+    "Simulating paths [###": lambda _: pc.risk.SurplusProcess(1, CLAIM, loading=0.2).simulate(
+        1, horizon=1, paths=9
+    ),
+}
+
+
+@pytest.mark.parametrize("line", JOBS)
+def test_each_kind_of_job_shows_its_line(line, monkeypatch, at_once, tmp_path):
+    terminal = stderr_as(monkeypatch, Terminal())
+    JOBS[line](tmp_path)
+    assert line in terminal.getvalue()
+    assert terminal.line() == ""
+
+
+def test_progress_false_silences_the_whole_call_and_its_result(monkeypatch, at_once, tmp_path):
+    model, mack = pc.ODPBootstrap(draws=100, seed=1, progress=False), pc.Mack()
+    terminal = stderr_as(monkeypatch, Terminal())
+    model.fit(BOOK).to_excel(tmp_path / "fit.xlsx")
+    pc.backtest(mack, BOOK, as_at=2022, progress=False)
+    pc.holdout_test(CREDIBILITY, PANEL, time="year", progress=False)
+    assert terminal.getvalue() == ""

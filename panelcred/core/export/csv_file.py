@@ -8,11 +8,13 @@ import re
 import pandas as pd
 
 from panelcred.core.formatting import flatten
+from panelcred.core.progress import Progress, watched
 
 # Where a spreadsheet could start a formula. In some countries it splits a CSV at semicolons.
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-+=@])")
 
 
+@watched
 def csv_content(table: pd.DataFrame) -> tuple[bytes, list[str]]:
     """Give a table as CSV, and the texts that got an apostrophe so as not to run as formulas."""
     names, columns = flatten(table)
@@ -29,7 +31,11 @@ def csv_content(table: pd.DataFrame) -> tuple[bytes, list[str]]:
         return safe
 
     rows = [names, *zip(*(column.tolist() for column in columns), strict=True)]
-    csv.writer(lines := io.StringIO()).writerows(map(field, row) for row in rows)
+    writer = csv.writer(lines := io.StringIO())
+    with Progress("Writing the table", len(rows)) as bar:
+        for row in rows:
+            writer.writerow(map(field, row))
+            bar.advance()
     text = lines.getvalue()
     # Without a byte-order mark, Excel takes UTF-8 for the local code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig"), list(guarded)

@@ -18,7 +18,7 @@ from panelcred.core.export.cells import excel_length, number_cells, plain_cells,
 from panelcred.core.export.saving import FilePath, check_target, failure, save
 from panelcred.core.export.styles import Style
 from panelcred.core.export.xlsx import Cell, Page, xlsx_content
-from panelcred.core.formatting import flatten, format_cells
+from panelcred.core.formatting import flatten, format_columns
 from panelcred.core.progress import Progress
 
 MOST_ROWS = 1_048_576
@@ -159,13 +159,13 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
     names, columns = flatten(table)
     n_labels = len(columns) - len(table.columns)
     headers, body, widths = [], [], []
-    shown = format_cells(table, by_row=sheet.caption in contents.by_row, alike=contents.alike)
+    shown = format_columns(table, by_row=sheet.caption in contents.by_row, alike=contents.alike)
     for at, (header, column) in enumerate(zip(plain_cells(names), columns, strict=True)):
         cells: Iterable[Cell]
-        if at >= n_labels and pd.api.types.is_float_dtype(column):
-            texts = shown.iloc[:, at - n_labels].tolist()
+        texts = next(shown) if at >= n_labels else []
+        if texts and pd.api.types.is_float_dtype(column):
             cells = number_cells(column.to_numpy(float, na_value=np.nan).tolist(), texts)
-            width = max(map(len, texts), default=0)
+            width = max(map(len, texts))
         else:
             cells = plain_cells(column.tolist())
             width = max((cell.width for cell in cells), default=0)
@@ -173,7 +173,7 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
         headers.append(_styled(header, _HEADER._replace(side="left" if is_left else "right")))
         body.append(_aligned(cells, is_left))
         widths.append(min(max(6, header.width, width) + 3, _WIDEST))
-    bar.advance(_PREPARING * sheet.size)
+        bar.advance(_PREPARING * sheet.size / len(columns))
 
     def rows() -> Iterator[Sequence[Cell]]:
         yield headers

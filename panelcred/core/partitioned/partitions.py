@@ -14,6 +14,7 @@ from panelcred.core import internals
 from panelcred.core.arrays import Ints
 from panelcred.core.columns import encode_labels, take_columns
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import Progress, tick
 from panelcred.core.warning_filters import confined, confining, silenced
 
 T = TypeVar("T")
@@ -66,7 +67,8 @@ class Partitions:
         while len(tasks) > 1:
             pairs = [tasks[at : at + 2] for at in range(0, len(tasks), 2)]
             tasks = [merging(*pair) if len(pair) == 2 else pair[0] for pair in pairs]
-        with confined():  # Dask's threads inherit the block
+        # Dask's threads inherit both blocks. Other processes count no steps, so there is no total.
+        with confined(), Progress(f"Reading {len(self):,} partitions"):
             found: T | PanelcredError | None = tasks[0].compute()
         if isinstance(found, PanelcredError):
             raise found
@@ -78,6 +80,7 @@ def _read(
     read: Callable[[pd.DataFrame], T], names: list[Hashable], part: pd.DataFrame, number: int
 ) -> T | PanelcredError | None:
     """Read a partition. An error is returned, since a worker logs a raised one as a crash."""
+    tick()
     try:
         return read(take_columns(part, names)) if len(part) else None
     except PanelcredError as error:

@@ -12,7 +12,7 @@ from panelcred.core.columns import as_names
 from panelcred.core.contracts import settings_of
 from panelcred.core.errors import PanelcredError, check_number, show
 from panelcred.core.notes import Note
-from panelcred.core.progress import Progress
+from panelcred.core.progress import Progress, watched
 from panelcred.core.scoring import name_methods
 from panelcred.reserving.backtest.result import CURVE_LEVELS, Backtest
 from panelcred.reserving.base.method import ReserveEstimator, as_set
@@ -36,6 +36,7 @@ class _Entry(NamedTuple):
     gets_set: bool
 
 
+@watched
 def backtest(
     estimators: Mapping[str, Method] | Sequence[ReserveEstimator] | ReserveEstimator,
     data: Triangle | TriangleSet,

@@ -6,6 +6,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import Progress
 from panelcred.risk.loss.base import Loss, layer_means, point_masses_of
 from panelcred.risk.loss.conversion import discrete
 
@@ -21,12 +22,14 @@ def sum_claims(numbers: Ints, severity: Loss, rng: np.random.Generator) -> Float
             f"That would simulate {claims:,.0f} claims. Draw fewer, or use method='fft'."
         )
     ends, totals = numbers.cumsum(), np.zeros(len(numbers))
-    for start in range(0, int(claims), _BATCH):
-        stop = min(start + _BATCH, int(claims))
-        first, last = np.searchsorted(ends, [start, stop - 1], "right")
-        shares = np.diff(np.r_[start, ends[first:last], stop])
-        owners = np.repeat(np.arange(len(shares)), shares)
-        totals[first : last + 1] += np.bincount(owners, severity.rvs(stop - start, seed=rng))
+    with Progress("Simulating claims", claims) as bar:
+        for start in range(0, int(claims), _BATCH):
+            stop = min(start + _BATCH, int(claims))
+            first, last = np.searchsorted(ends, [start, stop - 1], "right")
+            shares = np.diff(np.r_[start, ends[first:last], stop])
+            owners = np.repeat(np.arange(len(shares)), shares)
+            totals[first : last + 1] += np.bincount(owners, severity.rvs(stop - start, seed=rng))
+            bar.advance(stop - start)
     return totals
 
 

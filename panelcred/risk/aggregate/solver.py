@@ -15,6 +15,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import tick
 from panelcred.risk.aggregate import lattice
 from panelcred.risk.aggregate.claim_numbers import PanjerCount
 from panelcred.risk.aggregate.grid import Grid
@@ -251,6 +252,7 @@ class Solver:
         return self._grids[key]
 
     def _build(self, rung: int, cells: int) -> Grid:
+        tick()
         width = self.span * 4.0**rung
         # The margin holds a quantile that finer grids move past the top.
         top = self.start + 1.1 * width

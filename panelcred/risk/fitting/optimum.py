@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from panelcred.core.arrays import Floats
+from panelcred.core.progress import tick
 from panelcred.core.warning_filters import silenced
 
 Objective = Callable[[Floats], float]
@@ -46,6 +47,7 @@ def _polish(cost: Objective, point: Floats) -> tuple[Floats, Floats | None]:
     """
     axes = 1e-3 * np.eye(len(point))
     for turn in range(20):
+        tick()
         value, gradient, hessian = _derivatives(cost, point, axes)
         curvatures, directions = np.linalg.eigh(hessian)
         sizes = np.maximum(abs(curvatures), _FLAT)

@@ -20,6 +20,7 @@ from panelcred.core import limits
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_number, show
 from panelcred.core.notes import Note
+from panelcred.core.progress import watch_methods
 
 _BATCH = 2**20
 
@@ -57,12 +58,17 @@ class Tail(NamedTuple):
     mgf_limit: float = np.inf  # the t from which E[exp(t X)] is infinite; 0 for a heavy tail
 
 
+@watch_methods
 @dataclass(frozen=True, eq=False, repr=False)
 class Loss(ABC):
     """An amount that is never negative, with the methods of a frozen scipy distribution.
 
     It may have point masses, as a limited claim has. A moment that does not exist is ``inf``.
     """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        watch_methods(cls)
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return P(X ≤ x)."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_number
+from panelcred.core.progress import watched
 from panelcred.risk.loss.base import Loss, layer_moment, point_masses_of, tail_of
 from panelcred.risk.loss.continuous import Continuous, describe, quadrature
 from panelcred.risk.loss.conversion import as_loss
@@ -72,6 +73,7 @@ def why_no_coefficient(name: str, loss: Loss, loading: float) -> str:
     )
 
 
+@watched
 def adjustment_coefficient(total: Any, premium: float) -> float:
     r"""Return the adjustment coefficient of a surplus that is checked once a period.
 

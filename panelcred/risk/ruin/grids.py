@@ -11,6 +11,7 @@ import numpy as np
 
 from panelcred.core.arrays import Bools, Floats
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import tick
 from panelcred.risk.loss.base import Loss, point_masses_of
 
 FIRST_CELLS = 128
@@ -65,6 +66,7 @@ def _extrapolated(estimates: Estimates) -> Iterator[tuple[Floats, Floats]]:
     history: list[Floats] = []
     coarse = None
     for fine, hidden_error in estimates:
+        tick()
         if coarse is not None:
             history.append(np.where((fine > 0) & (coarse > 0), fine * np.cbrt(fine / coarse), fine))
         if len(history) > 2:

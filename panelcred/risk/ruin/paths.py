@@ -15,6 +15,7 @@ from panelcred.core.contracts import Reported
 from panelcred.core.errors import PanelcredError, check_number
 from panelcred.core.formatting import format_number
 from panelcred.core.plotting import BLUE, ORANGE, label_axes, new_figure, plain_numbers
+from panelcred.core.progress import Progress
 from panelcred.core.summary import Summary
 from panelcred.risk.ruin.process import Process
 
@@ -123,17 +124,19 @@ def simulate_paths(
     rng, batch = np.random.default_rng(seed), max(int(_BATCH_CLAIMS / (claims + 10)), 1)
     outcomes: list[Floats] = []
     first: list[tuple[Floats, Floats]] = []
-    for done in range(0, paths, batch):
-        counts = rng.poisson(claims, min(batch, paths - done))
-        # Rows are filled out with claims of nothing at the horizon.
-        is_claim = np.arange(counts.max() + 1) < counts[:, None]
-        times = np.sort(np.where(is_claim, rng.random(is_claim.shape), 1.0), axis=1) * horizon
-        sizes = np.zeros(is_claim.shape)
-        sizes[is_claim] = process.severity.rvs(int(counts.sum()), seed=rng)
-        after = surplus + process.premium * times - sizes.cumsum(axis=1)
-        outcomes.append(_outcomes(times, after, surplus))
-        for row, count in enumerate(counts[: _DRAWN - len(first)]):
-            first.append((times[row, :count].copy(), after[row, :count].copy()))
+    with Progress("Simulating paths", paths) as bar:
+        for done in range(0, paths, batch):
+            counts = rng.poisson(claims, min(batch, paths - done))
+            # Rows are filled out with claims of nothing at the horizon.
+            is_claim = np.arange(counts.max() + 1) < counts[:, None]
+            times = np.sort(np.where(is_claim, rng.random(is_claim.shape), 1.0), axis=1) * horizon
+            sizes = np.zeros(is_claim.shape)
+            sizes[is_claim] = process.severity.rvs(int(counts.sum()), seed=rng)
+            after = surplus + process.premium * times - sizes.cumsum(axis=1)
+            outcomes.append(_outcomes(times, after, surplus))
+            for row, count in enumerate(counts[: _DRAWN - len(first)]):
+                first.append((times[row, :count].copy(), after[row, :count].copy()))
+            bar.advance(len(counts))
     return SurplusPaths(process, surplus, horizon, int(seed), np.vstack(outcomes), tuple(first))
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_number
 from panelcred.core.export.saving import FilePath
+from panelcred.core.progress import watch_methods
 from panelcred.core.summary import Summary
 from panelcred.risk.cover import Cover
 from panelcred.risk.loss.base import (
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@watch_methods
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class SurplusProcess:
     r"""An insurer's surplus, and the probability that it falls below zero.

@@ -16,6 +16,7 @@ from panelcred.reserving.base.risk.yield_curve import Discount
 
 @watched
 @confining
+@watched
 def reserve_distribution(
     fits: Mapping[Hashable, ReserveResult],
     *,
