@@ -14,6 +14,7 @@ from panelcred.cli.spelling import PHRASES, FlagSpelling
 PACKAGE = Path(pc.__file__).parent
 REACHED = ["core", "credibility/linear", "glm", "io", "mixed", "reserving", "triangle"]
 PYTHON_ONLY = [
+    "core/export/xlsx.py",  # its texts are XML, and none is a message
     "core/partitioned",
     "credibility/linear/partitioned.py",
     "io/triangles/splitting.py",

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from html import escape
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 # Excel shows its own formats in the reader's local style. Others are numbered from 164.
 _BUILT_IN_FORMATS = {"General": 0, "0": 1, "#,##0": 3, "#,##0.00": 4, "0.00E+00": 11}
@@ -21,6 +21,10 @@ class Style(NamedTuple):
     is_underlined: bool = False
     colour: str = ""
     fill: str = ""
+
+    def but(self, **changes: Any) -> "Style":
+        """Give a copy with some of the fields changed."""
+        return self._replace(**changes)
 
 
 class Styles(dict[Style, int]):

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain, count
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,7 @@ class _Sheet(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.table) * (self.table.index.nlevels + len(self.table.columns))
+        return len(self.table) * (len(self.table.index.names) + len(self.table.columns))
 
 
 def write_workbook(contents: Contents, path: FilePath) -> None:
@@ -170,7 +170,7 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
             cells = plain_cells(column.tolist())
             width = max((cell.width for cell in cells), default=0)
         is_left = at < n_labels or not pd.api.types.is_numeric_dtype(column.infer_objects())
-        headers.append(_styled(header, _HEADER._replace(side="left" if is_left else "right")))
+        headers.append(_styled(header, _HEADER.but(side="left" if is_left else "right")))
         body.append(_aligned(cells, is_left))
         widths.append(min(max(6, header.width, width) + 3, _WIDEST))
         bar.advance(_PREPARING * sheet.size / len(columns))
@@ -190,16 +190,14 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
 
 def _styled(cell: Cell, style: Style) -> Cell:
     """Give a cell another look, and keep what its value needs."""
-    own = cell.style
-    return cell._replace(
-        style=style._replace(number_format=own.number_format, is_quoted=own.is_quoted)
-    )
+    style = style.but(number_format=cell.style.number_format, is_quoted=cell.style.is_quoted)
+    return Cell(cell.value, style, cell.width)
 
 
 def _aligned(cells: Iterable[Cell], is_left: bool) -> Iterator[Cell]:
     """Move a column's cells to one side. Left alone, text goes left and numbers go right."""
-    side: Literal["left", "right"] = "left" if is_left else "right"
-    moved = cache(lambda style: style._replace(side=side))
+    side = "left" if is_left else "right"
+    moved = cache(lambda style: style.but(side=side))
     return (
         cell
         if isinstance(cell.value, str) == is_left or cell.value is None

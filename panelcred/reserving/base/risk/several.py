@@ -14,7 +14,6 @@ from panelcred.reserving.base.risk.totalling import add_up
 from panelcred.reserving.base.risk.yield_curve import Discount
 
 
-@watched
 @confining
 @watched
 def reserve_distribution(
