@@ -29,6 +29,30 @@ class Shape(NamedTuple):
         return self.terms * self.slots
 
 
+class Entries:
+    """The places of a sparse matrix's entries, for values that are held apart, row after row."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        matrix = matrix.tocsr().sorted_indices()
+        self.shape, self.heads, self.columns = matrix.shape, matrix.indptr, matrix.indices
+        self.lengths = np.diff(self.heads)
+
+    def matrix(self, values: Floats) -> Matrix:
+        """Return the matrix that has these values."""
+        return sparse.csr_array((values, self.columns, self.heads), shape=self.shape)
+
+    def read(self, matrix: Matrix) -> Floats:
+        """Return the values of a matrix that has no entries elsewhere."""
+        matrix = matrix.tocsr()
+        matrix.sort_indices()
+        if matrix.nnz == len(self.columns):
+            return np.asarray(matrix.data)
+        starts, values = self.shape[1] * np.arange(self.shape[0]), np.zeros(len(self.columns))
+        keys = starts.repeat(np.diff(matrix.indptr)) + matrix.indices
+        values[np.searchsorted(starts.repeat(self.lengths) + self.columns, keys)] = matrix.data
+        return values
+
+
 def runs(sizes: Sequence[int]) -> list[slice]:
     """Lay runs of some sizes end to end."""
     return [slice(*bounds) for bounds in pairwise(accumulate(sizes, initial=0))]

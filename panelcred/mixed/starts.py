@@ -79,9 +79,13 @@ def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Float
         [size * unit for size in _ladder_sizes(own, unit, spacing=1.0)]
         for own, unit in zip(alone, units, strict=True)
     ]
-    starts = [_scan(likelihood, units, ladders)]
     if sum(own.n_groups for own in alone) > _SMALL / 4:
-        return starts
+        ladders = list(map(_rungs_to_try, alone, units, ladders))
+        first = [
+            one[0] if len(one) == 1 else unit for one, unit in zip(ladders, units, strict=True)
+        ]
+        return [_scan(likelihood, first, ladders)]
+    starts = [_scan(likelihood, units, ladders)]
     single = np.eye(len(alone), dtype=int)
     for face in np.unique(np.vstack([single, 1 - single]), axis=0):
         rungs = [
@@ -92,10 +96,22 @@ def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Float
     return [*starts, columns.block_diagonal(*units), columns.block_diagonal(*highest)]
 
 
+def _rungs_to_try(alone: Likelihood, unit: Floats, ladder: list[Floats]) -> list[Floats]:
+    """Keep only the best rung if a grouping has one peak by itself, and no few groups stand out."""
+    precisions = _precisions(alone, unit)
+    if _effective_groups(alone, unit) < _SMALL / 10 and precisions.max() > 100 * precisions.min():
+        return ladder
+    dips = _local_minima(alone, ladder)[0]
+    return dips if len(dips) == 1 else ladder
+
+
 def _scan(likelihood: Surface, roots: list[Floats], ladders: Sequence[list[Floats]]) -> Floats:
     """Move each grouping's Λ in turn to the best rung of its ladder."""
     for at, ladder in enumerate(ladders):
         trials = [[*roots[:at], rung, *roots[at + 1 :]] for rung in ladder]
+        if len(trials) == 1:
+            roots = trials[0]
+            continue
         roots = min(trials, key=lambda trial: likelihood.deviance(columns.block_diagonal(*trial)))
     return columns.block_diagonal(*roots)
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -77,16 +78,23 @@ class SparsePart:
         on_sparse = self.crossing.on_sparse
         return -on_sparse(self.roots, spherical), on_sparse(self._unloadings, spherical)
 
-    def covariance(self) -> Floats:
-        """Return ΛA⁻¹Λ' on the pattern: the errors of the effects, if the border were known."""
-        return self.pattern.between(self.roots, self.pattern.inverse(self.factor))
+    def total_errors(self, rows: Floats) -> Floats:
+        """Sum RΛA⁻¹Λ'R' over the first grouping, where `rows` has each group's R on its visits."""
+        covariance = self.pattern.between(self.roots, self._inverse)
+        total = np.diag([covariance @ self.pattern.gram(row[None]) for row in rows])
+        for one, other in combinations(range(len(rows)), 2):
+            of_sum = covariance @ self.pattern.gram((rows[one] + rows[other])[None])
+            total[one, other] = (of_sum - total[one, one] - total[other, other]) / 2
+        return total + np.triu(total, 1).T
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return self.pattern.inverse(self.factor)
 
     @cached_property
     def information(self) -> list[Floats]:
         """Each sparse layer's blocks of H."""
-        loaded = self.pattern.own_products(
-            self._inner, self._loadings, self.pattern.inverse(self.factor)
-        )
+        loaded = self.pattern.own_products(self._inner, self._loadings, self._inverse)
         pairs = zip(loaded, self._unloadings, strict=True)
         found = [stacks.times(stack, unloading.T) for stack, unloading in pairs]
         return [(stack + stacks.transpose(stack)) / 2 for stack in found]

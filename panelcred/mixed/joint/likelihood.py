@@ -7,11 +7,10 @@ first grouping and the noise, one Cholesky factor of Λ'SΛ + I then gives the d
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +24,8 @@ from panelcred.mixed.joint.reduced import Eliminated, ReducedColumns
 from panelcred.mixed.likelihood import Likelihood, Solution
 from panelcred.mixed.reduction import Rows, reduce_rows
 
+_Work = TypeVar("_Work")
+
 
 class Layer(NamedTuple):
     """One grouping. `basis` makes its terms orthonormal, which cross-products need."""
@@ -34,12 +35,25 @@ class Layer(NamedTuple):
     basis: Floats
 
 
-@dataclass(eq=False)
-class _Recent:
-    """The latest work, by the Λ that it is for. A search asks several things at each point."""
+class _Recent(Generic[_Work]):
+    """The latest work, with the Λ that it is for. A search asks several things at each point."""
 
-    eliminated: dict[bytes, Eliminated] = field(default_factory=dict)
-    equations: dict[bytes, Equations] = field(default_factory=dict)
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._kept: list[tuple[Floats, _Work]] = []
+
+    def get(self, roots: Sequence[Floats], work: Callable[[], _Work]) -> _Work:
+        """Do the work, unless it is done for roots that differ only by rounding or by a sign."""
+        key = np.concatenate([np.copysign(1, root[0, 0]) * root.ravel() for root in roots])
+        kept = self._kept
+        same = [pair for pair in kept if (abs(pair[0] - key) <= 2e-15 * abs(key)).all()]
+        # The oldest goes first, so that two large factors are not held at once.
+        self._kept = kept = [one for one in kept if not same or one is not same[0]][
+            : self._most - 1
+        ]
+        found = same[0] if same else (key, work())
+        self._kept = [found, *kept]
+        return found[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +73,8 @@ class JointLikelihood:
     reduced: ReducedColumns
     to_layers: Floats
     known_scale: float | None = None
-    recent: _Recent = field(default_factory=_Recent)
+    _eliminated: _Recent[Eliminated] = field(default_factory=lambda: _Recent(2))
+    _equations: _Recent[Equations] = field(default_factory=lambda: _Recent(1))
 
     @classmethod
     def of(
@@ -135,24 +150,22 @@ class JointLikelihood:
     def factorise(self, factor: Floats) -> tuple[Eliminated, Equations]:
         """Eliminate the first grouping, and factorise the rest."""
         roots = self.roots(factor)
-        found, key = self._eliminate(roots[0]), b"".join(root.tobytes() for root in roots)
-        if (equations := self.recent.equations.get(key)) is None:
-            tick()
-            self.recent.equations = {}  # so that two large factors are not held at once
-            equations = Equations(self.crossing, found.products, roots)
-            self.recent.equations = {key: equations}
-        return found, equations
+        found = self._eliminate(roots[0])
+        tick()
+        return found, self._equations.get(
+            roots, lambda: Equations(self.crossing, found.products, roots)
+        )
 
     def _eliminate(self, root: Floats) -> Eliminated:
-        recent, key = self.recent.eliminated, root.tobytes()
-        found = recent.get(key) or self.reduced.eliminate(self.first.panel.z, root)
-        others = [pair for pair in recent.items() if pair[0] != key]
-        self.recent.eliminated = dict([*others[-1:], (key, found)])
-        return found
+        z = self.first.panel.z
+        return self._eliminated.get([root], lambda: self.reduced.eliminate(z, root))
 
     def solve(self, factor: Floats) -> Solution:
         """Profile out β and σ² at Λ = `factor`."""
-        (found, equations), first = self.factorise(factor), self.first
+        return self._profiled(*self.factorise(factor))
+
+    def _profiled(self, found: Eliminated, equations: Equations) -> Solution:
+        first = self.first
         triangle = equations.triangle[self.crossing.n_dense :, self.crossing.n_dense :]
         pivots, degrees = triangle.diagonal(), self.degrees_of_freedom
         scale = pivots[-1] ** 2 / degrees if self.known_scale is None else self.known_scale
@@ -168,16 +181,14 @@ class JointLikelihood:
 
     def slope(self, factor: Floats) -> tuple[float, Floats]:
         """Return the deviance and its gradient with respect to the matrix ΛΛ'."""
-        solution, (found, equations) = self.solve(factor), self.factorise(factor)
+        found, equations = self.factorise(factor)
+        solution = self._profiled(found, equations)
         shares = np.ones(len(equations.triangle))
         shares[self.crossing.n_dense :], shares[-1] = self.first.reml, solution.scale**-0.5
         pulls = stacks.product(found.z_whitener, self.reduced.times(equations.directions * shares))
         first = stacks.gram(found.z) - stacks.gram(stacks.transpose(pulls))
-        if (part := equations.sparse) is not None:
-            rows, covariance = self.reduced.sparse_times(found.z_whitener), part.covariance()
-            for row, column in combinations_with_replacement(range(len(rows)), 2):
-                first[row, column] -= covariance @ part.pattern.cross([rows[row]], [rows[column]])
-                first[column, row] = first[row, column]
+        if equations.sparse is not None:
+            first -= equations.sparse.total_errors(self.reduced.sparse_times(found.z_whitener))
         later = [equations.information(at, shares).sum(axis=2) for at in self._later]
         gradient = self.to_layers.T @ columns.block_diagonal(first, *later) @ self.to_layers
         return solution.deviance, gradient
@@ -188,7 +199,8 @@ class JointLikelihood:
         A change D moves Vα, for α = V⁻¹(y - Xβ), by v = Z D Z'α. The answer is v'Pv / σ², with P
         the precision left after β and σ² are fitted (Gilmour, Thompson and Cullis, 1995).
         """
-        scale, (found, equations) = self.solve(factor).scale, self.factorise(factor)
+        found, equations = self.factorise(factor)
+        scale = self._profiled(found, equations).scale
         changes, crossing = self.to_layers @ directions @ self.to_layers.T, self.crossing
         residuals = self.reduced.times(equations.directions[:, -1:])
         scores = stacks.product(found.z_whitener, residuals)[:, 0]

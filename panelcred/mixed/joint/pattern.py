@@ -18,8 +18,11 @@ from scipy.sparse import csgraph
 from panelcred.core import limits
 from panelcred.core.arrays import Floats, Ints, sum_by
 from panelcred.mixed import columns
-from panelcred.mixed.columns import Matrix, Shape
+from panelcred.mixed.columns import Entries, Matrix, Shape
 from panelcred.mixed.sparse import Elimination, Factor
+
+# More pairs than this are not listed, and are found again in each product.
+_MOST_PAIRS = 8_000_000
 
 
 class _Block(NamedTuple):
@@ -36,7 +39,10 @@ class _Block(NamedTuple):
 
 
 class Pattern:
-    """The entries among the effects of some layers, and the plan to factorise them."""
+    """The entries among the effects of some layers, and the plan to factorise them.
+
+    `visits` has a row for each group of the first grouping, with the effects that it has rows in.
+    """
 
     def __init__(self, shapes: Sequence[Shape], visits: Sequence[Matrix], remedy: str) -> None:
         """Take for each layer a matrix that marks the groups that each first group has rows in."""
@@ -58,10 +64,13 @@ class Pattern:
             self.size, rows[self._upper], across[self._upper], remedy=remedy
         )
         self._places = self._elimination.layout.places(rows, across)
-        self._by_row = np.argsort(keys := rows * self.size + across, kind="stable")
-        self._keys = keys[self._by_row]
-        self._columns = across[self._by_row].astype(np.int32)
-        self._heads = np.append(0, np.bincount(rows, minlength=self.size).cumsum()).astype(np.int32)
+        numbered = sparse.csr_array((np.arange(len(rows)), (rows, across)), shape=(self.size,) * 2)
+        self._entries = Entries(numbered)
+        self._by_row = self._entries.read(numbered).astype(np.intp)
+        each_term = [
+            one for one, shape in zip(visits, shapes, strict=True) for _ in range(shape.terms)
+        ]
+        self.visits = Entries(sparse.hstack(each_term, format="csr"))
 
     @property
     def n_stored(self) -> int:
@@ -71,34 +80,51 @@ class Pattern:
     @cached_property
     def components(self) -> Ints:
         """A label for each effect, shared by those that any chain of meetings connects."""
-        graph = self.matrix(np.ones(len(self._keys)))
+        graph = self.matrix(np.ones(len(self._by_row)))
         return np.asarray(csgraph.connected_components(graph, connection="strong")[1])
 
     def values(self, matrix: Matrix) -> Floats:
         """Read a sparse matrix that has no entries off the pattern."""
-        matrix, values = matrix.tocsr(), np.zeros(len(self._keys))
-        matrix.sort_indices()
-        if matrix.nnz == len(values):
-            values[self._by_row] = matrix.data
-        else:
-            keys = self.size * np.arange(self.size).repeat(np.diff(matrix.indptr)) + matrix.indices
-            values[self._by_row[np.searchsorted(self._keys, keys)]] = matrix.data
+        values = np.empty(len(self._by_row))
+        values[self._by_row] = self._entries.read(matrix)
         return values
 
     def matrix(self, values: Floats) -> Matrix:
         """Return the sparse matrix that has these values."""
-        parts = values.take(self._by_row), self._columns, self._heads
-        return sparse.csr_array(parts, shape=(self.size, self.size))
+        return self._entries.matrix(values.take(self._by_row))
 
-    def cross(self, left: Sequence[Matrix], right: Sequence[Matrix]) -> Floats:
-        """Return the values of the sum of left' right over some pairs of matrices."""
-        first, *others = (self.values(a.T @ b) for a, b in zip(left, right, strict=True))
-        return sum(others, first)
+    def gram(self, rows: Floats) -> Floats:
+        """Return the values of the sum of R'R, for each R that a row of values on `visits` gives."""
+        if self._pairs is None:
+            return np.sum(
+                [self.values(one.T @ one) for one in map(self.visits.matrix, rows)], axis=0
+            )
+        partners, *places = self._pairs
+        shape = self.n_stored, rows.shape[1]
+        first, *others = (
+            sparse.csc_array((row.take(partners), *places), shape=shape) @ row for row in rows
+        )
+        return np.asarray(sum(others, first).take(self._places))
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints, Ints] | None:
+        """Pair each visit with itself and its group's earlier ones.
+
+        Returns each pair's earlier visit and its place in a factor, and where a visit's pairs start.
+        """
+        ends, starts = self.visits.columns, self.visits.heads[:-1].repeat(self.visits.lengths)
+        counts = np.arange(1, len(ends) + 1) - starts
+        if counts.sum() > _MOST_PAIRS:
+            return None
+        heads = np.append(0, counts.cumsum())
+        partners = np.arange(heads[-1]) - (heads[:-1] - starts).repeat(counts)
+        places = self._elimination.layout.places(ends[partners], ends.repeat(counts))
+        return partners, places.astype(np.int32), heads.astype(np.int32)
 
     def scaled(self, values: Floats, scales: Floats) -> Floats:
         """Multiply each row and each column by its scale."""
         both = np.empty(len(values))
-        both[self._by_row] = scales.repeat(np.diff(self._heads)) * scales.take(self._columns)
+        both[self._by_row] = scales.repeat(self._entries.lengths) * scales[self._entries.columns]
         return values * both
 
     def factor(self, values: Floats, diagonal: Floats | float) -> Factor:

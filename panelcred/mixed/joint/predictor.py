@@ -142,12 +142,13 @@ def joint_predictor(
     return JointPredictor(layers, coefficients, shared_root, coupling, sparse_errors, own_error)
 
 
-def _sparse_errors(part: SparsePart, to_columns: Matrix, coupling: list[Matrix]) -> _SparseErrors:
+def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> _SparseErrors:
     """Load the sparse columns by Λ, and give the coupling a row for a new group."""
     slots = [shape.slots for shape in part.pattern.shapes]
     loading = columns.over_groups(list(zip(part.roots, slots, strict=True)))
     empty = sparse.csr_array((1, part.pattern.size))
-    coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in coupling]
+    matrices = map(part.pattern.visits.matrix, fall)
+    coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in matrices]
     from_x = to_columns[:, : part.pattern.size] @ loading
     return _SparseErrors(part.factor, part.pattern.components, from_x, coupling)
 

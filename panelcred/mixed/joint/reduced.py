@@ -40,14 +40,14 @@ class ReducedColumns:
 
     Attributes
     ----------
-    sparse : list of sparse matrices
-        For each of a group's reduced rows, the sparse columns of every group; or none at all.
+    sparse : ndarray (q, visits)
+        The sparse columns in each of the groups' reduced rows, as values on the pattern's visits.
     border : ndarray (q, columns, G)
         The border in the same rows.
     """
 
     crossing: Crossing
-    sparse: list[Matrix]
+    sparse: Floats
     border: Floats
     within: Products
 
@@ -74,8 +74,9 @@ class ReducedColumns:
             xy -= rotation * panel.xy[term].T[groups]
             part = transposed @ columns.by_level([(rotation, groups, len(panel.counts))])
             border[term, :dense] = (part[cut:] if cut else part).toarray()
-            parts += [part[:cut].T.tocsr()] if cut else []
-        reduced = _products(crossing, parts, border[:, :dense])
+            parts.append(np.zeros(0) if pattern is None else pattern.visits.read(part[:cut].T))
+        sparse = np.array(parts)
+        reduced = _products(crossing, sparse, border[:, :dense])
         corner = whole[cut:, cut:].toarray() - reduced.border
         edge = whole[:cut, cut:].toarray() - reduced.edge
         inner, lengths = reduced.inner, corner.diagonal()
@@ -91,7 +92,7 @@ class ReducedColumns:
             np.hstack([edge * is_left[:cut] * is_left[cut:].T, mixed[:cut]]),
             np.block([[corner, mixed[cut:]], [mixed[cut:].T, panel.within.T @ panel.within]]),
         )
-        return cls(crossing, parts, border, within)
+        return cls(crossing, sparse, border, within)
 
     def eliminate(self, z: Floats, root: Floats) -> Eliminated:
         """Eliminate the first grouping, whose reduced Z and Λ are given."""
@@ -104,22 +105,25 @@ class ReducedColumns:
         log_determinant = 2 * np.log(lower.diagonal()).sum()
         return Eliminated(log_determinant, whitener, stacks.product(whitener, z), products)
 
-    def sparse_times(self, stack: Floats) -> list[Matrix]:
+    def sparse_times(self, stack: Floats) -> Floats:
         """Multiply each group's sparse rows by its own matrix on the left."""
-        return [columns.combine(row, self.sparse) for row in stack] if self.sparse else []
+        if self.crossing.pattern is None:
+            return self.sparse
+        by_visit = stack.repeat(self.crossing.pattern.visits.lengths, axis=2)
+        return np.asarray(np.einsum("abn,bn->an", by_visit, self.sparse))
 
     def times(self, right: Floats) -> Floats:
         """Multiply every group's rows by a matrix with a row for each of C, X and y."""
         cut = self.crossing.n_sparse
         found = stacks.times(self.border, right[cut:])
-        for row, part in enumerate(self.sparse):
+        for row, part in enumerate(_matrices(self.crossing, self.sparse)):
             found[row] += (part @ right[:cut]).T
         return found
 
     def cross(self, stack: Floats) -> Floats:
         """Sum, over the groups, their rows' cross-products with a stack of other columns."""
         border = (self.border @ stack.swapaxes(1, 2)).sum(axis=0)
-        return np.vstack([_edge(self.sparse, stack), border])
+        return np.vstack([_edge(self.crossing, self.sparse, stack), border])
 
     def leave_no_noise(self, n_rows: int) -> bool:
         """Tell whether C and X fit y exactly in the `n_rows` rows that are not reduced."""
@@ -155,13 +159,15 @@ class ReducedColumns:
         return bool(len(lengths) - 1 - round(n_spanned) >= n_rows)
 
 
-def _edge(sparse: list[Matrix], stack: Floats) -> Floats:
-    parts = [part.T @ rows.T for part, rows in zip(sparse, stack, strict=False)]
+def _matrices(crossing: Crossing, sparse: Floats) -> list[Matrix]:
+    return [] if crossing.pattern is None else list(map(crossing.pattern.visits.matrix, sparse))
+
+
+def _edge(crossing: Crossing, sparse: Floats, stack: Floats) -> Floats:
+    parts = [part.T @ stack[row].T for row, part in enumerate(_matrices(crossing, sparse))]
     return sum(parts[1:], parts[0]) if parts else np.zeros((0, stack.shape[1]))
 
 
-def _products(crossing: Crossing, sparse: list[Matrix], border: Floats) -> Products:
-    inner = np.zeros(0)
-    if crossing.pattern is not None:
-        inner = crossing.pattern.cross(sparse, sparse)
-    return Products(inner, _edge(sparse, border), stacks.gram(border))
+def _products(crossing: Crossing, sparse: Floats, border: Floats) -> Products:
+    inner = np.zeros(0) if crossing.pattern is None else crossing.pattern.gram(sparse)
+    return Products(inner, _edge(crossing, sparse, border), stacks.gram(border))

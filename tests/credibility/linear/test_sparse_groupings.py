@@ -11,7 +11,7 @@ import panelcred as pc
 from panelcred.core import limits
 from panelcred.credibility.linear.groupings import read_groupings
 from panelcred.mixed import columns
-from panelcred.mixed.joint import JointLikelihood, Layer, crossing
+from panelcred.mixed.joint import JointLikelihood, Layer, crossing, pattern
 from panelcred.mixed.sparse import ordering
 from tests.support.dense_joint import FORMULAS, Dense, panel
 
@@ -22,6 +22,7 @@ SEVERAL = [name for name in FORMULAS if not name.startswith("lone")]
 def sparse_solver(request, monkeypatch):
     """Solve small panels as large ones are."""
     monkeypatch.setattr(crossing, "_MOST_DENSE", request.param)
+    monkeypatch.setattr(pattern, "_MOST_PAIRS", 1000 * request.param)
     monkeypatch.setattr(ordering, "_STAGE_COST", 0)
     monkeypatch.setattr(ordering, "_CORE_COST", 1)
     monkeypatch.setattr(ordering, "_BORDER_SHARE", 1)
