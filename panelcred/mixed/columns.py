@@ -72,9 +72,10 @@ def by_level(parts: Sequence[tuple[Floats, Ints, int]]) -> Matrix:
     kind = np.int32 if values.size < 2**31 else np.int64
     places, column, start = np.empty(values.shape, dtype=kind), 0, 0
     for z, groups, slots in parts:
-        terms, own = z.shape[1], np.where(groups < 0, slots - 1, groups)
-        places[:, column : column + terms] = own[:, None] + (start + slots * np.arange(terms))
-        column, start = column + terms, start + terms * slots
+        for _ in range(z.shape[1]):
+            np.add(groups, start, out=places[:, column], casting="unsafe")
+            places[groups < 0, column] += slots
+            column, start = column + 1, start + slots
     heads = column * np.arange(len(values) + 1, dtype=kind)
     matrix = sparse.csr_array((values.ravel(), places.ravel(), heads), shape=(len(values), start))
     matrix.eliminate_zeros()

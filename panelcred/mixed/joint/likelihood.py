@@ -91,12 +91,13 @@ class JointLikelihood:
         x, z = rows.x[:, width:].toarray(), np.dot(rows.z, bases[0])
         panel = reduce_rows(replace(rows, x=x, z=z), layers[0].n_groups)
         first = Likelihood.of(panel, layers[0].blocks, reml=reml)
-        root = np.sqrt(rows.weights)[:, None]
-        others = rows.x[:, :width] @ crossing.basis(bases, np.zeros((0, 0)))
-        xy = root * np.column_stack([x, rows.y]) @ first.xy_basis
-        reduced = ReducedColumns.of(
-            crossing, first.panel, rows.groups, root * z, columns.scale_rows(root[:, 0], others), xy
+        root = np.sqrt(rows.weights)
+        others = columns.scale_rows(
+            root, rows.x @ crossing.basis(bases, np.eye(x.shape[1]))[:, :width]
         )
+        xy = first.xy_basis.T @ np.vstack([x.T, rows.y])
+        xy *= root
+        reduced = ReducedColumns.of(crossing, first.panel, rows.groups, root * z.T, others, xy)
         to_layers = columns.block_diagonal(*map(np.linalg.inv, bases))
         return cls(tuple(layers), first, reduced, to_layers, known_scale)
 

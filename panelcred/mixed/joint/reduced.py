@@ -61,18 +61,20 @@ class ReducedColumns:
         others: Matrix,
         xy: Floats,
     ) -> ReducedColumns:
-        """Rotate C, `others`, as the panel's columns were. Its rows, z and xy, are overwritten."""
+        """Rotate C, `others`, as the panel's columns were.
+
+        `z` and `xy` have a row for each of those columns, and are overwritten.
+        """
         cut, dense, pattern = crossing.n_sparse, crossing.n_dense, crossing.pattern
         transposed = others.T.tocsr()
-        border = np.empty((len(panel.z), dense + xy.shape[1], len(panel.counts)))
+        border = np.empty((len(panel.z), dense + len(xy), len(panel.counts)))
         border[:, dense:] = panel.xy
         whole, parts = transposed @ others, []
-        for term in range(z.shape[1]):
-            z[:, term] *= divide(1, panel.z[term, term], 0.0)[groups]
-            rotation = z[:, term, None]
-            z[:, term + 1 :] -= rotation * panel.z[term, term + 1 :].T[groups]
-            xy -= rotation * panel.xy[term].T[groups]
-            part = transposed @ columns.by_level([(rotation, groups, len(panel.counts))])
+        for term, rotation in enumerate(z):
+            rotation *= divide(1, panel.z[term, term], 0.0)[groups]
+            z[term + 1 :] -= rotation * panel.z[term, term + 1 :].take(groups, axis=1)
+            xy -= rotation * panel.xy[term].take(groups, axis=1)
+            part = transposed @ columns.by_level([(rotation[:, None], groups, len(panel.counts))])
             border[term, :dense] = (part[cut:] if cut else part).toarray()
             parts.append(np.zeros(0) if pattern is None else pattern.visits.read(part[:cut].T))
         sparse = np.array(parts)
@@ -85,7 +87,7 @@ class ReducedColumns:
             lengths = np.append(pattern.matrix(inner).diagonal(), lengths)
         # A column that the first grouping spans, as in a nesting, leaves only rounding error.
         is_left = (lengths > 1e-13 * whole.diagonal())[:, None]
-        mixed = is_left * (transposed @ xy)
+        mixed = is_left * np.column_stack([transposed @ column for column in xy])
         corner *= is_left[cut:] * is_left[cut:].T
         within = Products(
             inner if pattern is None else pattern.scaled(inner, is_left[:cut, 0]),
