@@ -85,6 +85,18 @@ class Groupings:
         shapes = [columns.Shape(len(one.random_names), one.n_groups) for one in ordered]
         return Crossing.of([one.row_groups for one in ordered], shapes, remedy)
 
+    def refuse_refitting(self, what: str, remedy: str, setting: str) -> None:
+        """Refuse work that solves the groupings hundreds of times, if each time takes seconds."""
+        pattern = self.crossing.pattern if len(self.portfolios) > 1 else None
+        if pattern is not None and pattern.n_core > limits.REFITTED_EFFECTS:
+            raise PanelcredError(
+                f"{what} would take too long. The groupings cross so widely that "
+                f"{pattern.n_core:,} effects are solved as one dense block, hundreds of times. The "
+                f"limit is {limits.REFITTED_EFFECTS:,}. {remedy}, or merge rare levels.",
+                kind="too_large",
+                setting=setting,
+            )
+
     def find(self, name: object) -> int:
         """Find a grouping by its name, its columns in any order, or its last column."""
         return find_grouping(name, self.names)

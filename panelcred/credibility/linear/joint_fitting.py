@@ -132,6 +132,8 @@ def estimate_jointly(
         return Structure(
             model.at(rho), factor, settings.within, "structural parameters supplied", rho=rho
         )
+    if model.autocorrelation is not None and rho is None:
+        groupings.refuse_refitting("Estimating rho", f"Supply {spelling.keyword('rho')}", "rho")
     within = settings.within
     for portfolio, panel, alone in zip(model.portfolios, model.panels, model.alone, strict=True):
         within = within or within_variance(portfolio, panel)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from panelcred.core import limits
 from panelcred.core.arrays import Floats, Ints, sum_by
@@ -77,11 +76,10 @@ class Pattern:
         """The count of numbers in a factor."""
         return self._elimination.layout.length
 
-    @cached_property
-    def components(self) -> Ints:
-        """A label for each effect, shared by those that any chain of meetings connects."""
-        graph = self.matrix(np.ones(len(self._by_row)))
-        return np.asarray(csgraph.connected_components(graph, connection="strong")[1])
+    @property
+    def n_core(self) -> int:
+        """The effects that are left to be solved as one dense block."""
+        return self._elimination.layout.n_core
 
     def values(self, matrix: Matrix) -> Floats:
         """Read a sparse matrix that has no entries off the pattern."""
@@ -94,7 +92,7 @@ class Pattern:
         return self._entries.matrix(values.take(self._by_row))
 
     def gram(self, rows: Floats) -> Floats:
-        """Return the values of the sum of R'R, for each R that a row of values on `visits` gives."""
+        """Return the values of the sum of R'R, where each row holds an R's values on `visits`."""
         if self._pairs is None:
             return np.sum(
                 [self.values(one.T @ one) for one in map(self.visits.matrix, rows)], axis=0
@@ -110,7 +108,7 @@ class Pattern:
     def _pairs(self) -> tuple[Ints, Ints, Ints] | None:
         """Pair each visit with itself and its group's earlier ones.
 
-        Returns each pair's earlier visit and its place in a factor, and where a visit's pairs start.
+        Returns each pair's earlier visit and place in a factor, and where a visit's pairs start.
         """
         ends, starts = self.visits.columns, self.visits.heads[:-1].repeat(self.visits.lengths)
         counts = np.arange(1, len(ends) + 1) - starts

@@ -30,7 +30,6 @@ class _SparseErrors(NamedTuple):
     """
 
     factor: Factor
-    components: Ints
     loading: Matrix
     coupling: list[Matrix]
 
@@ -40,7 +39,7 @@ class _SparseErrors(NamedTuple):
         for run in _runs(len(groups), step):
             fall = columns.combine(z[run].T, [part[groups[run]] for part in self.coupling])
             rows = x[run] @ self.loading - fall
-            errors[run] = inverse_forms(self.factor, self.components, rows)
+            errors[run] = inverse_forms(self.factor, rows)
         return errors
 
 
@@ -150,7 +149,7 @@ def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> _Spars
     matrices = map(part.pattern.visits.matrix, fall)
     coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in matrices]
     from_x = to_columns[:, : part.pattern.size] @ loading
-    return _SparseErrors(part.factor, part.pattern.components, from_x, coupling)
+    return _SparseErrors(part.factor, from_x, coupling)
 
 
 def _runs(length: int, step: int) -> list[slice]:

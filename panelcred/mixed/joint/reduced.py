@@ -71,7 +71,7 @@ class ReducedColumns:
         border[:, dense:] = panel.xy
         whole, parts = transposed @ others, []
         for term, rotation in enumerate(z):
-            rotation *= divide(1, panel.z[term, term], 0.0)[groups]
+            rotation[:] *= divide(1, panel.z[term, term], 0.0)[groups]
             z[term + 1 :] -= rotation * panel.z[term, term + 1 :].take(groups, axis=1)
             xy -= rotation * panel.xy[term].take(groups, axis=1)
             part = transposed @ columns.by_level([(rotation[:, None], groups, len(panel.counts))])

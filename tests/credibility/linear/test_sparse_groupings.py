@@ -136,3 +136,14 @@ def test_groupings_that_cross_too_widely_are_refused(limit, message, monkeypatch
     data = pd.DataFrame({"a": np.arange(8000) // 8, "b": rng.integers(400, size=8000), "y": 1.0})
     with pytest.raises(pc.PanelcredError, match=f"{message}.*Merge rare levels of 'b'"):
         pc.Credibility("y ~ 1 + (1 | a) + (1 | b)").fit(data)
+
+
+def test_work_that_refits_a_large_dense_block_is_refused(monkeypatch):
+    monkeypatch.setattr(crossing, "_MOST_DENSE", 0)
+    monkeypatch.setattr(limits, "REFITTED_EFFECTS", 2)
+    data, formula = panel(0), FORMULAS["both"]
+    with pytest.raises(pc.PanelcredError, match=r"too long.*variances='known'"):
+        pc.Credibility(formula).fit(data).predict(data, interval=0.9)
+    for settings in {"robust": True}, {"method": "integrated"}, {"errors": "ar1", "time": "t"}:
+        with pytest.raises(pc.PanelcredError, match="too long"):
+            pc.Credibility(formula, **settings).fit(data)

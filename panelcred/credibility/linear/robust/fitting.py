@@ -56,6 +56,8 @@ def huber_excess(
     groupings: Groupings, rows: Sequence[Rows], settings: Settings
 ) -> tuple[Excess, Limits]:
     """Limit the rows by Huber's rule."""
+    remedy = f"Cap the response yourself in place of {spelling.keyword('robust')}"
+    groupings.refuse_refitting("Limiting large claims", remedy, "robust")
     # A large claim strikes one period. Its AR(1) innovation would make the next look odd too.
     independent = replace(settings, errors="independent", rho=None)
     observed = groupings.portfolios[0].observations.response

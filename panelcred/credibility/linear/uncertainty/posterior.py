@@ -11,7 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import special
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
+from panelcred.core.progress import Progress
 from panelcred.credibility.linear.assembly import predictor_at
 from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.fitting import Structure
@@ -97,10 +99,12 @@ class Posterior:
         fitted, likelihoods = self.fitted, _likelihoods(self.fitted, self.settings)
         if isinstance(serial := fitted.autocorrelation, Autocorrelation):
             serial = _AnyStep(**vars(serial))
-        for node in self.nodes:
-            found = self._priced(node, likelihoods(node.rho))
-            structure = replace(found.structure, likelihood=fitted.structure.likelihood)
-            yield replace(found, structure=structure, autocorrelation=serial)
+        with Progress("Pricing at each variance", total=len(self.nodes)) as bar:
+            for node in self.nodes:
+                found = self._priced(node, likelihoods(node.rho))
+                structure = replace(found.structure, likelihood=fitted.structure.likelihood)
+                yield replace(found, structure=structure, autocorrelation=serial)
+                bar.advance()
 
     def at_centre(self) -> Pricing:
         """Return the model at the central variances."""
@@ -166,6 +170,12 @@ def _part(forecast: Forecast, run: slice) -> Forecast:
 
 def _integrate(pricing: Pricing, settings: Settings) -> Posterior:
     """Find the nodes. An estimated rho is uniform too, and is the first coordinate."""
+    known = spelling.argument("variances", "known")
+    pricing.groupings.refuse_refitting(
+        "Averaging over the variances",
+        f"Fit by REML and ask for intervals with {known}",
+        "variances",
+    )
     structure, serial = pricing.structure, pricing.autocorrelation
     likelihoods, inside = _likelihoods(pricing, settings), pricing.groupings.inside
     has_rho = isinstance(serial, Autocorrelation) and settings.rho is None
