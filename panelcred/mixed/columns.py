@@ -112,6 +112,11 @@ def over_groups(parts: Sequence[tuple[Floats, int]], *, is_dense: bool = False) 
     return whole
 
 
+def as_dense(matrix: Matrix) -> Floats:
+    """Return a matrix as an array. A sparse one gets contiguous columns."""
+    return np.asarray(matrix.toarray(order="F") if sparse.issparse(matrix) else matrix)
+
+
 def scale_rows(factors: Floats, matrix: Matrix) -> Matrix:
     """Multiply each row by its factor."""
     if not sparse.issparse(matrix):

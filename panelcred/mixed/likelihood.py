@@ -171,27 +171,38 @@ class Likelihood:
 
     def slopes(self, factors: Floats) -> Slopes:
         """Return the deviance, its gradient and its curvature at several Λs."""
-        found, q = self._whiten(factors), self.n_terms
-        standardiser, whitened, products = found.standardiser, [], []
-        information, explained = np.zeros((2, *factors.shape))
-        for raw_z, root, xy in found.parts:
-            whitened.append(z := stacks.solve_lower(root, raw_z))
-            products.append(stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z))
-            information += stacks.gram(z)
-            explained += stacks.gram(products[-1][0 if self.reml else -1 :])
+        found = self._whiten(factors)
+        whitened = [stacks.solve_lower(root, z) for z, root, _ in found.parts]
+        information = np.sum([stacks.gram(z) for z in whitened], axis=0)
+        explained = self._explained(found, whitened)
 
         def average_information(directions: Floats) -> Floats:
             own = np.zeros((*directions.shape[:2], directions.shape[1]))
-            shared = np.zeros((len(factors), found.triangle.shape[1], q, q))
-            for z, part in zip(whitened, products, strict=True):
-                residual = part[-1].swapaxes(0, 1)
-                moved = directions.transpose(2, 0, 1, 3) @ residual
+            for z, scores in zip(whitened, explained.scores, strict=True):
+                moved = directions.transpose(2, 0, 1, 3) @ scores.swapaxes(0, 1)
                 own += stacks.gram(stacks.product(z, moved.swapaxes(1, 2)))
-                shared += part.transpose(2, 0, 1, 3) @ residual.swapaxes(1, 2)[:, None]
-            return self._profiled(own, np.einsum("sjab,skab->sjk", shared, directions))
+            shared = np.einsum("sjab,skab->sjk", explained.shared(), directions)
+            shared[:, -1] *= np.sqrt((self.known_scale is None) / self.degrees_of_freedom)
+            return np.asarray(own - shared.swapaxes(1, 2) @ shared)
 
         roots = partial(self._information_roots, whitened, information)
-        return Slopes(found.deviance, information - explained, roots, average_information)
+        return Slopes(found.deviance, information - explained.total, roots, average_information)
+
+    def _explained(self, found: Whitened, whitened: list[Floats]) -> Explained:
+        standardiser = found.standardiser
+        products = [
+            stacks.product(stacks.transpose(stacks.times(xy, standardiser)), z)
+            for z, (_, _, xy) in zip(whitened, found.parts, strict=True)
+        ]
+
+        def shared(part: Floats) -> Floats:
+            return part.transpose(2, 0, 1, 3) @ part[-1].transpose(1, 2, 0)[:, None]
+
+        return Explained(
+            np.sum([stacks.gram(part[0 if self.reml else -1 :]) for part in products], axis=0),
+            [part[-1] for part in products],
+            lambda: np.sum([shared(part) for part in products], axis=0),
+        )
 
     def effects(self, factors: Floats) -> Floats:
         """Return, at each of several Λs, each group's predicted b over σ, as a column."""
@@ -225,11 +236,6 @@ class Likelihood:
             for block in self.blocks
         ]
 
-    def _profiled(self, own: Floats, shared: Floats) -> Floats:
-        """Take from an average information what β and σ², the rows of `shared`, explain."""
-        shared[:, -1] *= np.sqrt((self.known_scale is None) / self.degrees_of_freedom)
-        return own - shared.swapaxes(1, 2) @ shared
-
     def _roots(self, factors: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield each batch of groups, with its R and L."""
         nonzero = factors[..., factors.any(axis=(0, 1))]
@@ -237,13 +243,13 @@ class Likelihood:
             z = self.panel.z[:, :, None, batch]
             yield batch, z, stacks.root_of_identity_plus(stacks.times(z, nonzero))
 
-    def _whiten(self, factors: Floats) -> _Whitened:
+    def _whiten(self, factors: Floats) -> Whitened:
         parts = [
             (z, root, stacks.solve_lower(root, self.panel.xy[:, :, None, batch]))
             for batch, z, root in self._roots(factors)
         ]
         triangle = stacks.triangle([xy for _, _, xy in parts], self.panel.within)
-        return _Whitened(triangle, *self._profile(triangle, [root for _, root, _ in parts]), parts)
+        return Whitened(triangle, *self._profile(triangle, [root for _, root, _ in parts]), parts)
 
     def _profile(self, triangle: Floats, roots: list[Floats]) -> tuple[Floats, Floats]:
         """Return σ² and the deviance at each Λ, from the factor of [X, y] and the groups' L."""
@@ -260,7 +266,7 @@ class Likelihood:
         return scale, deviance
 
 
-class _Whitened(NamedTuple):
+class Whitened(NamedTuple):
     """A `Solution` at each of several Λs, with R, L and L⁻¹C for each batch of groups."""
 
     triangle: Floats
@@ -274,6 +280,24 @@ class _Whitened(NamedTuple):
         triangle = self.triangle.copy()
         triangle[:, -1, -1] = np.sqrt(self.scale)
         return np.linalg.inv(triangle)
+
+
+class Explained(NamedTuple):
+    """What the fitted β and the residual take from Z'V⁻¹Z, at each of several Λs.
+
+    Attributes
+    ----------
+    total : ndarray (Λs, q, q)
+        The amount taken, over all groups.
+    scores : list of ndarray (q, Λs, groups)
+        For each batch of groups, Z'V⁻¹ times the residual over σ.
+    shared : callable
+        Sums the scores' products with Z'V⁻¹ times each standardised column, as (Λs, p + 1, q, q).
+    """
+
+    total: Floats
+    scores: list[Floats]
+    shared: Callable[[], Floats]
 
 
 def slopes_at(likelihood: Surface, factors: Floats) -> Slopes:

@@ -16,7 +16,7 @@ import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by, triangular_factor
 from panelcred.mixed import stacks
-from panelcred.mixed.columns import Matrix
+from panelcred.mixed.columns import Matrix, as_dense
 
 # A column's residual is rounding error if it is below this share of the column's length.
 ROUNDING = 1e-12
@@ -24,7 +24,7 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A panel row by row, with positive weights. x is sparse only for several groupings."""
+    """A panel row by row, with positive weights. x may be sparse."""
 
     y: Floats
     x: Matrix
@@ -35,7 +35,7 @@ class Rows:
     def scaled(self) -> tuple[Floats, Floats]:
         """Return [X, y] and Z times the root of the weights."""
         root = np.sqrt(self.weights)[:, None]
-        return root * np.column_stack([self.x, self.y]), root * self.z
+        return root * np.column_stack([as_dense(self.x), self.y]), root * self.z
 
     def with_variances(self, relative: Floats) -> Rows:
         """Multiply each group's σ² by its entry of `relative`."""
@@ -142,7 +142,7 @@ class ReducedPanel:
 
 def reduce_rows(rows: Rows, n_groups: int) -> ReducedPanel:
     """Reduce rows by modified Gram-Schmidt, within all groups at once."""
-    y, x, z, weights, groups = rows.y, rows.x, rows.z, rows.weights, rows.groups
+    y, x, z, weights, groups = rows.y, as_dense(rows.x), rows.z, rows.weights, rows.groups
     q = z.shape[1]
     # A column of X that is also in Z needs no work of its own.
     distinct, place = list(z.T), []

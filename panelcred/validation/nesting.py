@@ -13,6 +13,7 @@ from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.core.formulas.observations import Observations
 from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.record import LinearFit
+from panelcred.mixed.columns import as_dense
 
 # Below this share of its own length, what a column has outside a space is rounding error.
 _INSIDE = 1e-8
@@ -100,7 +101,7 @@ class ModelShape:
                 for at in portfolio.blocks
             ]
         offset = portfolio.fixed.offset(portfolio.observations.rows)[order]
-        fixed = rows.x[order], offset, portfolio.fixed.names, blocks, fit.estimator.within
+        fixed = as_dense(rows.x)[order], offset, portfolio.fixed.names, blocks, fit.estimator.within
         if not isinstance(autocorrelation, Autocorrelation):
             return cls(*fixed)
         steps = (autocorrelation.times - autocorrelation.times.min()) / autocorrelation.step

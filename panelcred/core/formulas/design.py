@@ -6,7 +6,7 @@ import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,8 @@ from panelcred.core.notes import Note
 
 _KEEP_MISSING = patsy.NAAction(NA_types=[])
 _ANY_MODEL = Room()
+# Below this many columns, or entries, a dense matrix is as quick as a sparse one.
+_WIDE, _LARGE = 40, 500_000
 _BLOCK = 2_000_000  # entries that patsy builds at a time
 
 
@@ -56,6 +58,8 @@ class Design:
         The sum of those that do not.
     aliases : Aliases or None
         The columns that are dropped for empty cells.
+    is_sparse : bool
+        Whether its matrices are sparse arrays, as they are for a wide factor if `Room` allows it.
     """
 
     terms: str
@@ -64,6 +68,7 @@ class Design:
     offsets: Design | None = None
     constant_offset: float = 0.0
     aliases: Aliases | None = None
+    is_sparse: bool = False
 
     @classmethod
     def learn(
@@ -73,6 +78,10 @@ class Design:
         levels = read_levels(terms, rows)
         typed = typed_columns(rows, levels)
         design = cls.from_examples(terms, levels, typed, room=room)
+        width = len(design.info.column_names)
+        if room.takes_sparse and width >= _WIDE and width * len(rows) >= _LARGE:
+            is_wide = not (design.has_interactions or design._is_plain)
+            design = replace(design, is_sparse=is_wide)
         matrix = design._build(typed)
         design._refuse_column_statistics(typed, matrix)
         if design.offsets is not None:
@@ -226,7 +235,8 @@ class Design:
 
     def matrix(self, rows: pd.DataFrame) -> Floats:
         """Return the design matrix of any rows."""
-        refuse_large_prediction(len(rows), len(self.info.column_names))
+        if not self.is_sparse:
+            refuse_large_prediction(len(rows), len(self.info.column_names))
         for name in self.levels:
             if (missing := rows[name].isna().to_numpy()).any():
                 raise PanelcredError(
@@ -267,7 +277,29 @@ class Design:
         codes = {factor.code for factor in self.info.factor_infos}
         return codes <= {name for name, levels in self.levels.items() if levels is None}
 
+    def _build_sparse(self, typed: pd.DataFrame) -> Any:
+        """Build each term at the distinct values of its columns, and look every row up."""
+        from scipy import sparse
+
+        parts = []
+        for term in self.info.terms:
+            codes = np.zeros(len(typed), dtype=np.int64)
+            for name in _columns_of(term):
+                own, values = pd.factorize(typed[name], use_na_sentinel=False)
+                codes = pd.factorize(codes * len(values) + own)[0]
+            examples = np.empty(codes.max(initial=-1) + 1, dtype=np.int64)
+            examples[codes] = np.arange(len(typed))
+            alone = replace(self, info=self.info.subset([term.name()]), is_sparse=False)
+            try:
+                parts.append(sparse.csr_array(alone._build(typed.iloc[examples]))[codes])
+            except PanelcredError:
+                alone._build(typed)  # names all the rows at fault
+                raise
+        return sparse.csr_array(sparse.hstack(parts, format="csr"))
+
     def _build(self, typed: pd.DataFrame) -> Floats:
+        if self.is_sparse:
+            return cast(Floats, self._build_sparse(typed))
         names = self.info.column_names
         matrix: Floats = np.ones((len(typed), len(names)), order="F")
         if typed.empty or self._is_plain:
@@ -296,10 +328,11 @@ class Design:
             return
         for row in {0, len(typed) - 1}:
             try:
-                alone = self._build(typed.iloc[[row]])[0]
+                alone = replace(self, is_sparse=False)._build(typed.iloc[[row]])[0]
             except PanelcredError:
                 alone = np.full(matrix.shape[1], np.nan)
-            if not np.allclose(alone, matrix[row], rtol=1e-9, atol=1e-12):
+            among = cast(Any, matrix)[[row]].toarray()[0] if self.is_sparse else matrix[row]
+            if not np.allclose(alone, among, rtol=1e-9, atol=1e-12):
                 raise PanelcredError(
                     f"A term in {show(self.terms)} depends on other rows than its own, so it would "
                     "change its meaning in a prediction. Use center(x) or standardize(x), or "

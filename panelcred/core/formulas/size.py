@@ -24,11 +24,14 @@ class Room:
         For a factor with too many levels, whose column goes in place of ``{}``.
     copies_of_data : int
         How often each column that it reads is in memory: in the user's table, and in its own.
+    takes_sparse : bool
+        Whether it can use a sparse matrix for a wide design.
     """
 
     floats: Callable[[int, int], float] = lambda rows, width: 2 * rows * width + 6 * width**2
     remedy: str = "Group the levels of {}."
     copies_of_data: int = 2
+    takes_sparse: bool = False
 
     def check(
         self, shape: tuple[int, int], widths: dict[str, int], factors: dict[str, str]

@@ -92,8 +92,18 @@ class _Model(Settings, Estimator):
 
     def _from_rows(self, data: object) -> Pricing:
         is_serial = self.errors == "ar1" or self.within_covariance is not None or self.drift
+        is_plain = (
+            self._source in ("reml", "ml")
+            and (self.engine, self.collective) == ("reduced", "credibility")
+            and not (is_serial or self.robust)
+        )
         groupings, rows = read_groupings(
-            data, self._formula, self._weights, self.time, is_serial=is_serial
+            data,
+            self._formula,
+            self._weights,
+            self.time,
+            is_serial=is_serial,
+            takes_sparse=is_plain,
         )
         if self.drift:
             return price_with_drift(groupings, rows, self)

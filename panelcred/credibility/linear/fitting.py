@@ -24,6 +24,7 @@ from panelcred.mixed.moments import OwnRegressions, own_regressions, swamy_root,
 from panelcred.mixed.predictor import Predictor, best_predictor
 from panelcred.mixed.reduction import ReducedPanel, Rows, reduce_rows
 from panelcred.mixed.search import maximise
+from panelcred.mixed.wide import WideLikelihood, wide_likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,8 @@ class Structure:
     def best_predictor(self, collective: Literal["gls", "ols"] | Floats = "gls") -> Predictor:
         """Return the best linear predictor at these variances, for a single grouping."""
         assert isinstance(self.likelihood, Likelihood)
+        if isinstance(self.likelihood, WideLikelihood):  # only chosen for the GLS collective
+            return self.likelihood.predictor(self.factor, self.within)
         return best_predictor(self.likelihood, self.factor, self.within, collective)
 
 
@@ -73,10 +76,14 @@ def checked_likelihood(
     portfolio: Portfolio, rows: Rows | ReducedPanel, settings: Settings
 ) -> tuple[ReducedPanel, Likelihood]:
     """Reduce the rows by one grouping, if they are not yet, and refuse collinear terms."""
+    reml = settings.method != "ml"
+    if isinstance(rows, Rows) and portfolio.fixed.is_sparse:
+        sizes = portfolio.n_groups, portfolio.blocks
+        if wide := wide_likelihood(rows, *sizes, reml=reml, known_scale=settings.within):
+            return wide.panel, wide
     panel = reduce_rows(rows, portfolio.n_groups) if isinstance(rows, Rows) else rows
     refuse_collinear(panel.pooled_xy[:, :-1], portfolio.fixed.names)
     refuse_collinear(panel.pooled_z, portfolio.random_names, "random")
-    reml = settings.method != "ml"
     return panel, Likelihood.of(panel, portfolio.blocks, reml=reml, known_scale=settings.within)
 
 

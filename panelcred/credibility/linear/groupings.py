@@ -142,7 +142,13 @@ class Groupings:
 
 
 def read_groupings(
-    data: object, text: str, weights: str | None, time: str | None, *, is_serial: bool
+    data: object,
+    text: str,
+    weights: str | None,
+    time: str | None,
+    *,
+    is_serial: bool,
+    takes_sparse: bool = False,
 ) -> tuple[Groupings, list[Rows]]:
     """Check a table against a formula. The matrices are returned apart: no result keeps them."""
     formula = parse_credibility_formula(text)
@@ -158,6 +164,7 @@ def read_groupings(
     encoded = [encode_labels(observations.table, grouping) for grouping in formula.groupings]
     n_risks = 0 if formula.fixed == "1" else max(len(labels) for _, labels in encoded)
     room = fixed_room(n_risks, len(formula.groupings), is_serial=is_serial)
+    room = replace(room, takes_sparse=takes_sparse and n_groupings == 1)
     fixed = observations.learn_fixed(formula.fixed, room)
     portfolios, rows = [], []
     for grouping, labelled in zip(formula.groupings, encoded, strict=True):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints, sum_by
@@ -20,6 +21,7 @@ from panelcred.core.formulas.parsing import Formula, parse_formula
 from panelcred.core.partitioned.formula_scan import RowCount
 from panelcred.credibility.linear.row_sums import RowSums
 from panelcred.credibility.linear.size import random_room
+from panelcred.mixed.columns import Matrix, as_dense, by_level
 from panelcred.mixed.reduction import Rows
 
 
@@ -114,7 +116,8 @@ class Portfolio:
     def matrices(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         """Return X and Z of any rows."""
         x = self.fixed.matrix(rows)
-        return x, join_matrices([x if d is self.fixed else d.matrix(rows) for d in self.random])
+        parts = [x if design is self.fixed else design.matrix(rows) for design in self.random]
+        return x, join_matrices(parts)
 
     def fitted_rows(self) -> Rows:
         """Return the fitted rows as the engine's arrays."""
@@ -171,7 +174,11 @@ class Portfolio:
         matrices = (terms_of or self).matrices
         if set(self.covariates) <= set(point):
             x, z = matrices(pd.DataFrame(dict(point), index=[0]))
-            return np.repeat(x, len(self.risks), axis=0), np.repeat(z, len(self.risks), axis=0)
+            if self.fixed.is_sparse:
+                x = x[np.zeros(len(self.risks), dtype=int)]
+            else:
+                x = np.repeat(x, len(self.risks), axis=0)
+            return x, np.repeat(z, len(self.risks), axis=0)
         if isinstance(self.source, RowSums):
             designs = self.fixed, *self.random
             x, *parts = (self.source.means(one, point)[self.risk_groups] for one in designs)
@@ -191,8 +198,13 @@ class Portfolio:
             means = self._mixes(design.matrix(self._rows_at(point)))
         return np.asarray(means.sum(axis=1) + self.fixed.constant_offset)
 
-    def _mixes(self, matrix: Floats) -> Floats:
+    def _mixes(self, matrix: Matrix) -> Matrix:
         weights, totals = self.observations.weights, self.group_weights
+        if sparse.issparse(matrix):
+            shares = (weights / totals[self.row_groups])[:, None]
+            own = by_level([(shares, self.row_groups, self.n_groups)]).T @ matrix
+            overall = sparse.csr_array((matrix.T @ weights / totals.sum())[None])
+            return sparse.csr_array(sparse.vstack([own, overall]))[self.risk_groups]
         sums = np.zeros((self.n_groups + 1, matrix.shape[1]))
         for at, column in enumerate(matrix.T):
             sums[:-1, at] = self.group_sums(weights * column)
@@ -236,7 +248,7 @@ def read_grouping(
 
     for term in formula.random:
         if fixed.has_terms(term.terms):
-            fixed.refuse_large(len(x), random_room(len(risks), x.shape[1], term.correlated))
+            fixed.refuse_large(x.shape[0], random_room(len(risks), x.shape[1], term.correlated))
     random, z = zip(
         *(
             (fixed, x)
@@ -264,4 +276,5 @@ def refuse_empty_terms(text: str, random: Sequence[Design]) -> None:
 
 def join_matrices(matrices: Sequence[Floats]) -> Floats:
     """Set matrices side by side, keeping each column contiguous."""
-    return matrices[0] if len(matrices) == 1 else np.vstack([part.T for part in matrices]).T
+    dense = [as_dense(part) for part in matrices]
+    return dense[0] if len(dense) == 1 else np.vstack([part.T for part in dense]).T
