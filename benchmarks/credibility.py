@@ -20,6 +20,7 @@ from harness import Check, Options
 
 PERIODS = 10
 REGIONS = 200
+CLASSES = 500
 NEXT_PERIOD = np.array([1.0, PERIODS + 1])
 
 
@@ -49,6 +50,22 @@ def simulate_levels(risks: int) -> pd.DataFrame:
     for name, deviation in [("risk", 100), ("region", 60), ("t", 30)]:
         data["y"] += rng.normal(0, deviation, data[name].max() + 1)[data[name]]
     return data
+
+
+def simulate_factor(risks: int, *, varies: bool) -> pd.DataFrame:
+    """Draw five periods of each risk, with a class for each risk or, if it varies, each row."""
+    rng, data = np.random.default_rng(3), simulate(risks).query("t <= 5")
+    classes = rng.permutation(len(data) if varies else risks) % min(CLASSES, risks // 5)
+    data = data.assign(kind=classes if varies else classes[data["risk"]])
+    y = rng.normal(1000, 500 / np.sqrt(data["w"])) + rng.normal(0, 100, risks)[data["risk"]]
+    return data.assign(y=y + rng.normal(0, 60, CLASSES)[data["kind"]])
+
+
+def our_factor(data: pd.DataFrame) -> Answer:
+    """Make the premium table, which has each risk's error, and answer with the fitted rows."""
+    fit = pc.Credibility("y ~ C(kind) + (1 | risk)", weights="w").fit(data)
+    fit.to_frame()
+    return Answer(fit.predict().to_numpy(), fit.within_variance, fit.loglik)
 
 
 def our_levels(formula: str, data: pd.DataFrame) -> Answer:
@@ -98,6 +115,20 @@ def time_lme4_levels(other: str, data: pd.DataFrame, repeats: int) -> tuple[floa
             fit <- lmer(y ~ 1 + (1 | risk) + (1 | {other}), data, weights = w)
             effects <- ranef(fit, condVar = FALSE)
             c(logLik(fit), sigma(fit)^2, fixef(fit)[[1]] + effects$risk[, 1] + {inherited})
+        """,
+    )
+    return seconds, Answer(output[2:], output[1], output[0])
+
+
+def time_lme4_factor(data: pd.DataFrame, repeats: int) -> tuple[float, Answer]:
+    seconds, output = harness.best_of_in_r(
+        1,  # it is too slow to repeat
+        data,
+        package="lme4",
+        setup='for (name in c("risk", "kind")) data[[name]] <- factor(as.integer(data[[name]]))',
+        timed="""
+            fit <- lmer(y ~ kind + (1 | risk), data, weights = w)
+            c(logLik(fit), sigma(fit)^2, fitted(fit), use.names = FALSE)
         """,
     )
     return seconds, Answer(output[2:], output[1], output[0])
@@ -223,7 +254,7 @@ CASES = {
         our_trend,
         time_mixedlm_rs,
         risks=100_000,
-        target=1,
+        target=2,
         tolerance=1e-4,
     ),
     "mixedlm": race(

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -148,8 +148,17 @@ class Likelihood:
 
     def solve(self, factor: Floats) -> Solution:
         """Profile out β and σ² at Λ = `factor`."""
-        found = self._whiten(factor[None])
-        return Solution(found.triangle[0], float(found.scale[0]), float(found.deviance[0]))
+        if (solution := self._latest.get(key := factor.tobytes())) is None:
+            triangle, scale, deviance, _ = self._whiten(factor[None])
+            solution = Solution(triangle[0], float(scale[0]), float(deviance[0]))
+            self._latest.clear()
+            self._latest[key] = solution
+        return solution
+
+    @cached_property
+    def _latest(self) -> dict[bytes, Solution]:
+        """The last solution, by its Λ. The predictor asks for it again."""
+        return {}
 
     def deviance(self, factor: Floats) -> float:
         """Return the profiled deviance at Λ = `factor`."""

@@ -96,40 +96,48 @@ def best_predictor(
     panel = likelihood.panel
     q, p, sigma = likelihood.n_terms, panel.n_fixed, np.sqrt(scale)
     x_basis, least_squares = likelihood.xy_basis[:p, :p], -likelihood.xy_basis[:p, p]
-    loaded = stacks.times(panel.z, factor)
-    root = stacks.root_of_identity_plus(loaded)
-    xy = stacks.solve_lower(root, panel.xy)
 
     beta_root: Floats
     if not isinstance(fixed, str):
         beta, beta_root = np.linalg.solve(x_basis, fixed - least_squares), np.zeros((p, p))
     elif fixed == "gls":
-        triangle = stacks.triangle([xy], panel.within)
+        triangle = likelihood.solve(factor).triangle
         beta_root = np.linalg.inv(triangle[:p, :p])
         beta = beta_root @ triangle[:p, p]
     else:
+        loaded = stacks.times(panel.z, factor)
         from_effects = stacks.gram(stacks.product(stacks.transpose(loaded), panel.xy[:, :p]))
         beta, beta_root = np.zeros(p), np.linalg.cholesky(np.eye(p) + from_effects)
 
-    # `smoother` takes a group's whitened rows to its effects.
-    smoother = stacks.premultiply(factor, stacks.transpose(stacks.solve_lower(root, loaded)))
-    to_residual = np.r_[-beta, 1.0][:, None]
-    effects = stacks.product(smoother, stacks.times(xy, to_residual))[:, 0]
-    gain = stacks.product(smoother, stacks.solve_lower(root, panel.z))
-    coupling = stacks.product(smoother, stacks.times(xy[:, :p], np.linalg.inv(x_basis)))
-    precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
-    error_root = stacks.solve_lower(
-        precision_root, np.broadcast_to(sigma * factor.T[:, :, None], gain.shape)
-    )
-    solvable = np.where(panel.full_rank, panel.z, stacks.identity(q, likelihood.n_groups))
-    own_effects = stacks.solve_upper(solvable, stacks.times(panel.xy, to_residual))[:, 0]
+    size = likelihood.n_groups + 1
+    effects, own_effects = np.empty((2, q, size))
+    gain, error_root = np.empty((2, q, q, size))
+    coupling, to_caller = np.empty((q, p, size)), np.linalg.inv(x_basis)
+    effects[:, -1], own_effects[:, -1], gain[..., -1], coupling[..., -1] = 0, np.nan, 0, 0
+    error_root[..., -1] = sigma * factor
+    for batch in stacks.batches(likelihood.n_groups):
+        z, xy, full_rank = panel.z[..., batch], panel.xy[..., batch], panel.full_rank[batch]
+        loaded, residuals = stacks.times(z, factor), stacks.times(xy, np.r_[-beta, 1.0][:, None])
+        root = stacks.root_of_identity_plus(loaded)
+        # `smoother` takes a group's reduced rows to its effects.
+        solved = stacks.solve_upper(stacks.transpose(root), stacks.solve_lower(root, loaded))
+        smoother = stacks.transpose(stacks.times(solved, factor.T))
+        effects[:, batch] = stacks.product(smoother, residuals)[:, 0]
+        gain[..., batch] = stacks.product(smoother, z)
+        coupling[..., batch] = stacks.product(smoother, stacks.times(xy[:, :p], to_caller))
+        precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
+        errors = stacks.solve_lower(precision_root, sigma * factor.T[:, :, None])
+        error_root[..., batch] = stacks.transpose(errors)
+        # A group whose Z lacks rank has no effects of its own.
+        solvable = z if full_rank.all() else np.where(full_rank, z, np.nan)
+        own_effects[:, batch] = stacks.solve_upper(solvable, residuals)[:, 0]
     return Predictor(
         fixed=least_squares + x_basis @ beta,
         fixed_root=sigma * x_basis @ beta_root,
         between_root=sigma * factor,
-        effects=with_empty_group(effects, 0.0),
-        own_effects=with_empty_group(np.where(panel.full_rank, own_effects, np.nan), np.nan),
-        gain=with_empty_group(gain, 0.0),
-        coupling=with_empty_group(coupling, 0.0),
-        error_root=with_empty_group(stacks.transpose(error_root), sigma * factor),
+        effects=effects,
+        own_effects=own_effects,
+        gain=gain,
+        coupling=coupling,
+        error_root=error_root,
     )

@@ -11,15 +11,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from panelcred.core.arrays import Bools, Floats, Ints, divide, sum_by, triangular_factor
+from panelcred.core.progress import tick
 from panelcred.mixed import stacks
 from panelcred.mixed.columns import Matrix, as_dense
 
 # A column's residual is rounding error if it is below this share of the column's length.
 ROUNDING = 1e-12
+_RUN = 30_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class ReducedPanel:
         ranks: Ints = self.z.any(axis=1).sum(axis=0)
         return ranks
 
-    @property
+    @cached_property
     def full_rank(self) -> Bools:
         """Which groups have data enough for coefficients of their own."""
         return np.asarray(self.ranks == len(self.z))
@@ -129,6 +132,14 @@ class ReducedPanel:
             self.z / root, self.xy / root, within, self.counts, squares, log_weights
         )
 
+    def sample(self, step: int) -> ReducedPanel:
+        """Keep one group in `step`, with their share of the other rows."""
+        counts = self.counts[::step]
+        share = (counts - self.ranks[::step]).sum() / max(self.n_rows - self.ranks.sum(), 1)
+        z, xy = self.z[..., ::step].copy(), self.xy[..., ::step].copy()
+        within = self.within * np.sqrt(share)
+        return ReducedPanel(z, xy, within, counts, self.within_squares[::step], 0.0)
+
     def of_groups(self, kept: Bools) -> ReducedPanel:
         """Drop the groups that are not marked, which must have no rows."""
         return replace(
@@ -151,38 +162,69 @@ def reduce_rows(rows: Rows, n_groups: int) -> ReducedPanel:
         place.append(len(distinct) if twin is None else twin)
         distinct += [column] if twin is None else []
     place.append(len(distinct))
-    # Fresh arrays of this length cost more than the arithmetic, so one is reused.
-    scratch = np.sqrt(weights)
-    columns = np.empty((len(distinct) + 1, len(y)))
-    for at, column in enumerate([*distinct, y]):
-        np.multiply(scratch, column, out=columns[at])
+    counts = np.bincount(groups, minlength=n_groups)
+    rotated = np.zeros((q, len(distinct) + 1, n_groups))
+    squares, triangles, log_weights = np.empty(n_groups), [], 0.0
+    for run, members in _runs(groups, counts):
+        sums = _GroupSums(groups[run], counts[members], members.start)
+        root = np.sqrt(sums.arrange(weights[run]), order="C")
+        columns = np.empty((len(distinct) + 1, *root.shape))
+        for at, column in enumerate([*distinct, y]):
+            np.multiply(root, sums.arrange(column[run]), out=columns[at])
+        _rotate(columns, sums, rotated[..., members])
+        squares[members] = sums.products(columns[-1], columns[-1])
+        triangles.append(stacks.triangle([columns[q:].reshape(1, len(columns) - q, root.size)]))
+        log_weights += float(np.log(weights[run]).sum())
+        tick()
 
-    def products(first: int, second: int) -> Floats:
-        return sum_by(groups, np.multiply(columns[first], columns[second], out=scratch), n_groups)
+    within = np.zeros((len(place), len(place)))
+    outside_z = np.flatnonzero(np.array(place) >= q)
+    merged = triangles[0] if len(triangles) == 1 else triangular_factor(np.vstack(triangles))
+    within[np.ix_(outside_z, outside_z)] = merged
+    z, xy = np.ascontiguousarray(rotated[:, :q]), rotated.take(place, axis=1)
+    return ReducedPanel(z, xy, within, counts, squares, log_weights)
 
-    rotated = np.zeros((q, len(columns), n_groups))
-    for pivot in range(q):
-        squares, explained = products(pivot, pivot), (rotated[:pivot, pivot] ** 2).sum(axis=0)
+
+def _runs(groups: Ints, counts: Ints) -> list[tuple[slice, slice]]:
+    """Cut rows that are in order of group into runs that stay in cache, each with its groups."""
+    if len(groups) <= _RUN or (groups[1:] < groups[:-1]).any():
+        return [(slice(0, len(groups)), slice(0, len(counts)))]
+    heads = np.r_[0, counts.cumsum()]
+    cuts = np.unique(np.r_[0, groups[_RUN::_RUN], len(counts)]).tolist()
+    return [(slice(heads[low], heads[high]), slice(low, high)) for low, high in pairwise(cuts)]
+
+
+class _GroupSums:
+    """Sums rows by group. Groups of one size, in order, become columns, which is much faster."""
+
+    def __init__(self, groups: Ints, counts: Ints, first: int) -> None:
+        is_even = len(groups) > 0 and counts.min() == counts.max()
+        is_even = is_even and (groups[1:] >= groups[:-1]).all()
+        self.n_groups, self.groups = len(counts), None if is_even else groups - first
+
+    def arrange(self, values: Floats) -> Floats:
+        return values.reshape(self.n_groups, -1).T if self.groups is None else values
+
+    def products(self, first: Floats, second: Floats) -> Floats:
+        if self.groups is None:
+            return np.asarray(np.einsum("ng,ng->g", first, second))
+        return sum_by(self.groups, first * second, self.n_groups)
+
+    def spread(self, values: Floats) -> Floats:
+        return values if self.groups is None else values.take(self.groups, mode="clip")
+
+
+def _rotate(columns: Floats, sums: _GroupSums, rotated: Floats) -> None:
+    """Fill in each group's rotated rows, and leave in `columns` what those do not explain."""
+    for pivot, column in enumerate(columns[: len(rotated)]):
+        squares = sums.products(column, column)
+        explained = (rotated[:pivot, pivot] ** 2).sum(axis=0)
         length = np.sqrt(np.where(squares > ROUNDING**2 * explained, squares, 0))
         inverse = divide(1, length, 0.0)
         rotated[pivot, pivot] = length
         for later in range(pivot + 1, len(columns)):
-            rotated[pivot, later] = products(pivot, later) * inverse
-            (rotated[pivot, later] * inverse).take(groups, out=scratch, mode="clip")
-            scratch *= columns[pivot]
-            columns[later] -= scratch
-
-    within = np.zeros((len(place), len(place)))
-    outside_z = np.flatnonzero(np.array(place) >= q)
-    within[np.ix_(outside_z, outside_z)] = stacks.triangle([columns[None, q:]])
-    return ReducedPanel(
-        z=np.ascontiguousarray(rotated[:, :q]),
-        xy=np.ascontiguousarray(rotated[:, place]),
-        within=within,
-        counts=np.bincount(groups, minlength=n_groups),
-        within_squares=products(-1, -1),
-        log_weights=float(np.log(weights, out=scratch).sum()),
-    )
+            rotated[pivot, later] = sums.products(column, columns[later]) * inverse
+            columns[later] -= sums.spread(rotated[pivot, later] * inverse) * column
 
 
 def merge_panels(panels: Sequence[ReducedPanel], groups: Ints, n_groups: int) -> ReducedPanel:

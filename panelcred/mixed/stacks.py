@@ -18,7 +18,7 @@ _LONG = 200
 
 def batches(groups: int) -> list[slice]:
     """Cut the group axis into runs."""
-    return [slice(start, start + _BATCH) for start in range(0, groups, _BATCH)]
+    return [slice(start, min(start + _BATCH, groups)) for start in range(0, groups, _BATCH)]
 
 
 def times(stack: Floats, matrix: Floats) -> Floats:

@@ -7,6 +7,7 @@ terms or groupings, and sets the variance of the others to zero.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -16,8 +17,10 @@ from panelcred.mixed import columns, stacks
 from panelcred.mixed.likelihood import Likelihood, Surface
 from panelcred.mixed.model import principal_axes
 from panelcred.mixed.moments import own_regressions, swamy_root
+from panelcred.mixed.wide import WideLikelihood
 
 _SMALL = 1000
+_SAMPLE = 5000  # groups
 
 
 def block_diagonal(likelihood: Likelihood, root: Floats) -> Floats:
@@ -49,16 +52,15 @@ def swamy_start(likelihood: Likelihood) -> Floats:
 def default_starts(likelihood: Likelihood) -> list[Floats]:
     """Choose starts: many for a small panel, where peaks are many and climbing is cheap."""
     unit = unit_start(likelihood)
-    spacing = 0.25 if likelihood.n_terms == 1 else 1.0
-    ladder = [size * unit for size in _ladder_sizes(likelihood, unit, spacing)]
-    if likelihood.n_terms == 1:
-        return _local_minima(likelihood, ladder)[0]
+    precisions = _precisions(likelihood, unit)
     # Among many groups a few can still hold most of the weight, and act as a small panel.
-    if likelihood.n_groups > _SMALL and _effective_groups(likelihood, unit) > _SMALL / 10:
-        dips, lowest = _local_minima(likelihood, ladder[::2])
-        swamy = swamy_start(likelihood)
-        if len(dips) == 1:
-            return [swamy] if likelihood.deviance(swamy) < lowest else dips
+    is_large = likelihood.n_groups > _SMALL and precisions.sum() > precisions.max() * _SMALL / 10
+    ladder = [size * unit for size in _ladder_sizes(likelihood, unit, spacing=1.0)]
+    if is_large and (start := _only_start(likelihood, ladder[:: min(likelihood.n_terms, 2)])):
+        return start
+    if likelihood.n_terms == 1:
+        ladder = [size * unit for size in _ladder_sizes(likelihood, unit, spacing=0.25)]
+        return _local_minima(likelihood, ladder)[0]
     starts = [0 * unit, swamy_start(likelihood)]
     alone = np.eye(likelihood.n_terms)
     faces = alone if likelihood.n_terms == 2 else np.vstack([alone, 1 - alone])
@@ -66,6 +68,22 @@ def default_starts(likelihood: Likelihood) -> list[Floats]:
         for rung, spread in zip(rungs, _spread_of_effects(likelihood, rungs), strict=True):
             starts += [rung, *(spread * face for face in faces)]
     return starts
+
+
+def _only_start(likelihood: Likelihood, ladder: list[Floats]) -> list[Floats]:
+    """Return one start if the ladder shows a single peak, and otherwise none.
+
+    A sample of the groups is asked first. Swamy's estimate is from them all, so if outliers that
+    the sample lacks could make another peak, the two disagree.
+    """
+    swamy, judges = swamy_start(likelihood), [likelihood]
+    if (step := likelihood.n_groups // _SAMPLE) > 1 and _can_sample(likelihood):
+        judges.insert(0, replace(likelihood, panel=likelihood.panel.sample(step)))
+    for judge in judges:
+        dips, lowest = _local_minima(judge, ladder)
+        if len(dips) == 1 and judge.deviance(swamy) < lowest:
+            return [swamy]
+    return dips if len(dips) == 1 else []
 
 
 def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Floats]:
@@ -116,14 +134,14 @@ def _scan(likelihood: Surface, roots: list[Floats], ladders: Sequence[list[Float
     return columns.block_diagonal(*roots)
 
 
+def _can_sample(likelihood: Likelihood) -> bool:
+    """Tell whether X has only columns of Z, so that a sample of the groups can estimate β."""
+    return not (isinstance(likelihood, WideLikelihood) or likelihood.panel.within[:, :-1].any())
+
+
 def _precisions(likelihood: Likelihood, unit: Floats) -> Floats:
     precisions: Floats = (stacks.times(likelihood.panel.z, unit) ** 2).sum(axis=(0, 1))
     return precisions[precisions > 0]
-
-
-def _effective_groups(likelihood: Likelihood, unit: Floats) -> float:
-    precisions = _precisions(likelihood, unit)
-    return float(precisions.sum() / precisions.max())
 
 
 def _ladder_sizes(likelihood: Likelihood, unit: Floats, spacing: float) -> Floats:

@@ -6,6 +6,7 @@ import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, cast
 
 import numpy as np
@@ -301,12 +302,12 @@ class Design:
         if self.is_sparse:
             return cast(Floats, self._build_sparse(typed))
         names = self.info.column_names
-        matrix: Floats = np.ones((len(typed), len(names)), order="F")
+        matrix: Floats = np.empty((len(typed), len(names)), order="F")
         if typed.empty or self._is_plain:
             for at, term in enumerate(self.info.terms if len(typed) else []):
-                for factor in term.factors:
-                    with np.errstate(all="ignore"):
-                        matrix[:, at] *= typed[factor.code].to_numpy()
+                factors = [typed[factor.code].to_numpy() for factor in term.factors]
+                with np.errstate(all="ignore"):
+                    matrix[:, at] = reduce(np.multiply, factors) if factors else 1
         else:
             for start in range(0, len(typed), step := _BLOCK // len(names) + 1):
                 with explaining(self.terms):

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import compress
 from typing import NoReturn
 
@@ -139,19 +140,18 @@ def split_usable(table: pd.DataFrame, formula: Formula, weights: str | None) -> 
     """Split a table of the needed columns into usable rows, perhaps none, and the others."""
     exposure = np.ones(len(table)) if weights is None else as_weights(table[weights])
     faults = {f"{show(weights)} is zero": exposure == 0}
-    faults |= {f"{show(name)} is missing": table[name].isna().to_numpy() for name in table}
+    faults |= {f"{show(name)} is missing": pd.isna(table[name].array) for name in table}
     used, left_out = _set_aside(table.index, faults)
     rows = table
     if len(left_out):
         rows, exposure = table[used], exposure[used]
-    in_response = list(columns_read(f"I({formula.response})"))
-    response = _response(formula.response, rows[in_response]) if len(rows) else np.zeros(0)
+    response = _response(formula.response, rows) if len(rows) else np.zeros(0)
     return Observations(table, used, rows, response, exposure, left_out)
 
 
 def _set_aside(index: pd.Index, faults: dict[str, Bools]) -> tuple[Bools, pd.Series]:
     """Mark the rows with no fault, and give each other row its first fault."""
-    faulty = np.logical_or.reduce(list(faults.values()))
+    faulty = reduce(np.logical_or, faults.values())
     at = np.flatnonzero(faulty)
     first = np.argmax([marked[at] for marked in faults.values()], axis=0)
     reasons = np.array(list(faults), dtype=object)[first]
@@ -159,7 +159,7 @@ def _set_aside(index: pd.Index, faults: dict[str, Bools]) -> tuple[Bools, pd.Ser
 
 
 def _response(text: str, rows: pd.DataFrame) -> Floats:
-    if text.strip("`") in rows.columns:
+    if text.strip("`") in columns_read(f"I({text})"):
         values = as_numbers(rows[text.strip("`")])
         if (infinite := np.isinf(values)).any():
             raise PanelcredError(

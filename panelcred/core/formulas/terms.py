@@ -49,8 +49,13 @@ def explaining(terms: str) -> Iterator[None]:
 
 def list_terms(terms: str) -> list[patsy.Term]:
     """List the terms as they are written, offsets among them."""
+    return list(_parse_terms(terms))
+
+
+@lru_cache(maxsize=256)
+def _parse_terms(terms: str) -> tuple[patsy.Term, ...]:
     with explaining(terms):
-        return list(patsy.ModelDesc.from_formula(to_patsy(terms)).rhs_termlist)
+        return tuple(patsy.ModelDesc.from_formula(to_patsy(terms)).rhs_termlist)
 
 
 def is_offset(term: patsy.Term) -> bool:

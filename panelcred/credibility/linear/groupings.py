@@ -109,7 +109,7 @@ class Groupings:
             return parts[at] if at in parts else (np.zeros((len(x), width)), np.full(len(x), -1))
 
         later = [(*part(at), self.portfolios[at].n_groups + 1) for at in self.order[1:]]
-        fixed = x, np.zeros(len(x), dtype=int), 1
+        fixed = x, np.zeros(x.shape[0], dtype=int), 1
         return Terms(columns.by_level([*later, fixed]) if later else x, *part(self.first))
 
     def joined(self, rows: Sequence[Rows]) -> Rows:

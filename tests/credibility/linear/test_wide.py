@@ -62,7 +62,7 @@ def test_sparse_and_dense_fits_agree(formula, settings, monkeypatch):
     new = data.head(9).assign(risk=[-1, *range(8)])
     for answer in [
         lambda fit: fit.params,
-        lambda fit: fit.bse,
+        lambda fit: fit.params_cov,
         lambda fit: fit.to_frame(),
         lambda fit: fit.error_matrices(),
         lambda fit: fit.residuals(),
@@ -80,7 +80,7 @@ def test_what_builds_on_a_fit_agrees_too(monkeypatch):
     for answer in [
         lambda fit: fit.to_frame(at={"home": 3}),
         lambda fit: fit.predict(data.head(), interval=0.9),
-        lambda fit: fit.variance_components(interval=0.95).select_dtypes("number"),
+        lambda fit: fit.variance_intervals().select_dtypes("number"),
         lambda fit: pc.likelihood_ratio_test(smaller, fit).statistic,
     ]:
         np.testing.assert_allclose(answer(wide), answer(dense), rtol=1e-6)
