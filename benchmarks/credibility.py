@@ -189,14 +189,15 @@ def race(
     target: float,
     tolerance: float,
     draw: Any = simulate,
+    more_repeats: int = 1,
 ) -> harness.Case:
     """Make a case that times us and a peer on one panel, and compares the answers."""
 
     def case(options: Options) -> Iterator[Check]:
-        size = options.size(risks)
+        size, repeats = options.size(risks), options.repeats * more_repeats
         data = draw(size)
-        peer_seconds, peer = time_peer(data, options.repeats)
-        seconds, answer = harness.best_of(options.repeats, lambda: ours(data))
+        peer_seconds, peer = time_peer(data, repeats)
+        seconds, answer = harness.best_of(repeats, lambda: ours(data))
         title = f"{name}, {size:,} risks"
         yield harness.speed_up(title, ours=seconds, peer=peer_seconds, target=target)
         yield harness.agreement("  premiums", answer.premiums, peer.premiums, tolerance=tolerance)
@@ -234,6 +235,30 @@ CASES = {
     "lme4": race(
         "Trend: speed-up on lme4", our_trend, time_lme4, risks=100_000, target=20, tolerance=1e-3
     ),
+    "small": race(
+        "Trend: speed-up on lme4",
+        our_trend,
+        time_lme4,
+        risks=30,
+        target=0.7,
+        tolerance=1e-3,
+        more_repeats=10,
+    ),
+    **{
+        name: race(
+            f"{CLASSES} classes {title}: speed-up on lme4",
+            our_factor,
+            time_lme4_factor,
+            risks=20_000,
+            target=20,
+            tolerance=1e-4,
+            draw=partial(simulate_factor, varies=varies),
+        )
+        for name, title, varies in [
+            ("factor", "of risks", False),
+            ("varying-factor", "of rows", True),
+        ]
+    },
     **{
         name: race(
             f"{title}: speed-up on lme4",

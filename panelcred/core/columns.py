@@ -196,7 +196,9 @@ def _factorize(column: pd.Series, *, sort: bool) -> tuple[Ints, pd.Index]:
         is_head = np.r_[True, values[1:] != values[:-1]]
         if 2 * np.count_nonzero(is_head) < len(values):
             heads = np.flatnonzero(is_head)
-            codes, labels = pd.factorize(values[heads])
+            codes, labels = np.arange(len(heads)), values[heads]
+            if (labels[1:] < labels[:-1]).any():  # in order, they are all distinct already
+                codes, labels = pd.factorize(labels)
             return codes.repeat(np.diff(heads, append=len(values))), pd.Index(labels)
     try:
         codes, labels = pd.factorize(column, sort=sort)

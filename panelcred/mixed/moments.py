@@ -44,8 +44,11 @@ class OwnRegressions:
 def own_regressions(panel: ReducedPanel) -> OwnRegressions:
     """Regress y on Z within each group."""
     members, basis = panel.full_rank, np.linalg.inv(panel.pooled_z)
-    z = stacks.times(panel.z.compress(members, axis=2), basis)
-    coefficients = stacks.solve_upper(z, panel.xy[:, -1:].compress(members, axis=2))[:, 0]
+    z, y = panel.z, panel.xy[:, -1:]
+    if not members.all():
+        z, y = z.compress(members, axis=2), y.compress(members, axis=2)
+    z = stacks.times(z, basis)
+    coefficients = stacks.solve_upper(z, y)[:, 0]
     return OwnRegressions(members, basis, z, coefficients)
 
 
@@ -56,7 +59,11 @@ def swamy_root(own: OwnRegressions, scale: float) -> tuple[Floats, bool]:
     covariance. Where that is not positive semidefinite, Swamy uses the first term alone.
     """
     spread = np.atleast_2d(np.cov(own.coefficients))
-    unbiased = spread - scale * own.sampling.mean(axis=2)
+    n_groups, sampling = own.z.shape[2], np.zeros(spread.shape)
+    for batch in stacks.batches(n_groups):
+        inverse = stacks.solve_upper(own.z[..., batch], np.eye(len(spread))[..., None])
+        sampling += stacks.gram(stacks.transpose(inverse)) / n_groups
+    unbiased = spread - scale * sampling
     is_valid = bool(np.linalg.eigvalsh(unbiased)[0] >= 0)
     return own.basis @ stacks.symmetric_root(unbiased if is_valid else spread), is_valid
 

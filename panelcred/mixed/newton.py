@@ -26,10 +26,18 @@ _SHORT = 0.05
 
 
 class Summit(NamedTuple):
-    """A Λ near a peak, about what its deviance is, and its least size along a principal axis.
+    """A Λ near a peak, and about what its deviance is.
 
-    `roots` are those of the information, there or close by. `worst` is the deviance at which the
-    least successful start ended.
+    Attributes
+    ----------
+    smallest : float
+        Its least size along a principal axis.
+    roots : list of ndarray
+        Those of the information, there or close by.
+    worst : float
+        The deviance at which the least successful start ended.
+    last_step : float
+        The length of the Newton step that led here, if one did.
     """
 
     factor: Floats
@@ -37,6 +45,7 @@ class Summit(NamedTuple):
     smallest: float
     roots: list[Floats]
     worst: float
+    last_step: float = 0.0
 
 
 class _Quadratic(NamedTuple):
@@ -74,8 +83,12 @@ def climb_together(
         lower[:, free] += (here.axes @ lengths[..., None])[..., 0]
         trials = here.basis @ np.where((is_held[:, None] & (here.sizes == 0))[:, None], 0, lower)
         longest = np.abs(lengths).max(axis=1)
-        if is_alone and longest[0] < _SHORT * radius[0] and here.sizes.min() > 5 * longest[0]:
-            return _summit(here, 0, blocks)._replace(factor=trials[0])
+        is_near = (longest < _SHORT * radius) & (here.sizes.min(axis=1) > 5 * longest)
+        ends = here.deviance - gains
+        if is_near.all() and (is_alone or _have_met(here, gains)):
+            best = int(np.argmin(gains))
+            axes = _axes(here, best, blocks)
+            return Summit(trials[best], ends[best], *axes, ends.max(), longest[best])
         moving = np.flatnonzero(gains > _ARRIVED)
         if not len(moving):
             break
@@ -86,13 +99,19 @@ def climb_together(
         )
         for old, new in zip(here, there, strict=True):
             old[moving[ratio > 0]] = new[ratio > 0]
-    return _summit(here, int(np.argmin(here.deviance)), blocks)
+    best = int(np.argmin(here.deviance))
+    factor = here.basis[best] * here.sizes[best]
+    return Summit(factor, here.deviance[best], *_axes(here, best, blocks), here.deviance.max())
 
 
-def _summit(here: _Quadratic, at: int, blocks: tuple[slice, ...]) -> Summit:
-    basis, sizes = here.basis[at], here.sizes[at]
-    roots = [np.linalg.inv(basis[block, block]) for block in blocks]
-    return Summit(basis * sizes, here.deviance[at], sizes.min(), roots, here.deviance.max())
+def _have_met(here: _Quadratic, gains: Floats) -> bool:
+    """Tell whether all the starts are about to reach the same point."""
+    is_level = gains.max() < 0.02 and np.ptp(here.deviance - gains) < 0.002
+    return bool(is_level and np.ptp(here.sizes, axis=0).max() < _SHORT)
+
+
+def _axes(here: _Quadratic, at: int, blocks: tuple[slice, ...]) -> tuple[float, list[Floats]]:
+    return here.sizes[at].min(), [np.linalg.inv(here.basis[at, block, block]) for block in blocks]
 
 
 def _expand(found: Slopes, factors: Floats, blocks: tuple[slice, ...], free: Bools) -> _Quadratic:

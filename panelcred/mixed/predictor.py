@@ -38,8 +38,8 @@ class Effects:
 
     def reliability(self, z: Floats, groups: Ints) -> Floats:
         """Return the share of the variance of z'b that is predicted; with one term, the gain."""
-        prior = z @ self.between_root
-        predicted = apply_by_group(z, self.gain, groups) @ self.between_root
+        prior = _times(z, self.between_root)
+        predicted = _times(apply_by_group(z, self.gain, groups), self.between_root)
         return divide(_row_products(predicted, prior), _row_products(prior, prior), 0.0)
 
 
@@ -64,7 +64,7 @@ class Predictor(Effects):
 
     def mean_squared_error(self, x: Floats, z: Floats, groups: Ints) -> Floats:
         """Return Henderson's (1975) error of each prediction, which includes that of β."""
-        sensitivity = (x - apply_by_group(z, self.coupling, groups)) @ self.fixed_root
+        sensitivity = _times(x - apply_by_group(z, self.coupling, groups), self.fixed_root)
         own = apply_by_group(z, self.error_root, groups)
         return _row_products(sensitivity, sensitivity) + _row_products(own, own)
 
@@ -77,8 +77,15 @@ def with_empty_group(stack: Floats, entry: Floats | float) -> Floats:
 
 def apply_by_group(z: Floats, stack: Floats, groups: Ints) -> Floats:
     """Multiply each row of z by its group's matrix."""
-    rows: Floats = np.einsum("an,abn->bn", z.T, stack.take(groups, axis=2)).T
+    is_in_order = len(groups) == stack.shape[2] - 1 and (groups == np.arange(len(groups))).all()
+    matrices = stack[..., :-1] if is_in_order else stack.take(groups, axis=2)
+    rows: Floats = np.einsum("an,abn->bn", z.T, matrices).T
     return rows
+
+
+def _times(rows: Floats, matrix: Floats) -> Floats:
+    """Multiply, keeping each column contiguous, which makes sums along short rows fast."""
+    return (matrix.T @ rows.T).T
 
 
 def _row_products(left: Floats, right: Floats) -> Floats:

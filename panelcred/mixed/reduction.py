@@ -167,21 +167,23 @@ def reduce_rows(rows: Rows, n_groups: int) -> ReducedPanel:
     squares, triangles, log_weights = np.empty(n_groups), [], 0.0
     for run, members in _runs(groups, counts):
         sums = _GroupSums(groups[run], counts[members], members.start)
-        root = np.sqrt(sums.arrange(weights[run]), order="C")
-        columns = np.empty((len(distinct) + 1, *root.shape))
+        root = np.sqrt(weights[run])
+        columns = np.empty((len(distinct) + 1, *sums.arrange(root).shape))
         for at, column in enumerate([*distinct, y]):
-            np.multiply(root, sums.arrange(column[run]), out=columns[at])
+            columns[at] = sums.arrange(root * column[run])
         _rotate(columns, sums, rotated[..., members])
         squares[members] = sums.products(columns[-1], columns[-1])
         triangles.append(stacks.triangle([columns[q:].reshape(1, len(columns) - q, root.size)]))
-        log_weights += float(np.log(weights[run]).sum())
+        log_weights += float(np.log(weights[run], out=root).sum())
         tick()
 
     within = np.zeros((len(place), len(place)))
     outside_z = np.flatnonzero(np.array(place) >= q)
     merged = triangles[0] if len(triangles) == 1 else triangular_factor(np.vstack(triangles))
     within[np.ix_(outside_z, outside_z)] = merged
-    z, xy = np.ascontiguousarray(rotated[:, :q]), rotated.take(place, axis=1)
+    # In a trend X is Z, and the columns are in place already.
+    xy = rotated if place == list(range(len(distinct) + 1)) else rotated.take(place, axis=1)
+    z = np.ascontiguousarray(rotated[:, :q])
     return ReducedPanel(z, xy, within, counts, squares, log_weights)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from panelcred.core.arrays import Floats
 from panelcred.core.progress import tick
 from panelcred.mixed.likelihood import CurvedSurface, Likelihood, Surface, slopes_at
-from panelcred.mixed.model import CholeskyModel, Roots, principal_axes
+from panelcred.mixed.model import CholeskyModel, principal_axes
 from panelcred.mixed.newton import Summit, climb_together
 
 _MAX_ROUNDS = 25
+_MANY_GROUPS = 10_000
 # A climb that ends with a size below this may have been on its way to zero.
 _SMALL_SIZE = 0.05
 # Climbs that end within this deviance of each other have found one peak.
@@ -49,7 +50,7 @@ def maximise(
         factor = summit.factor
         if summit.smallest < _SMALL_SIZE:
             factor = snap_to_boundary(likelihood, factor).factor
-        best = _polish(likelihood, factor, summit.roots)
+        best = _polish(likelihood, factor, summit)
         has_one_peak = summit.worst < summit.deviance + _SAME_PEAK
         if has_one_peak and best.converged and leave_boundary(likelihood, best) is None:
             return best
@@ -128,20 +129,23 @@ def _climb(likelihood: Surface, factor: Floats, optimizer: str) -> Optimum:
     return snap_to_boundary(likelihood, factor)
 
 
-def _polish(likelihood: Surface, factor: Floats, near: Roots | None = None) -> Optimum:
+def _polish(likelihood: Surface, factor: Floats, near: Summit | None = None) -> Optimum:
     """Take Newton steps, and judge convergence by their predicted gain, which has no units.
 
     The Hessian is taken once, and each step's change in the score corrects it, as in BFGS. It
-    comes from the average information after second-order steps, which give the roots `near`.
+    comes from the average information after second-order steps, which ended `near` here.
     """
-    model = CholeskyModel(likelihood, factor, near)
+    model = CholeskyModel(likelihood, factor, None if near is None else near.roots)
     params, gain = model.start, 0.0
     if len(params):
         hessian = model.hessian(params) if near is None else model.approximate_hessian()
         score, height = model.score(params), model.loglike(params)
         curvatures, axes = np.linalg.eigh(hessian)
         inverse = axes / np.maximum(np.abs(curvatures), 1e-8) @ axes.T
-        units, previous = np.maximum(model.sizes, 1)[np.nonzero(model.free)[0]], 0.0
+        units = np.maximum(model.sizes, 1)[np.nonzero(model.free)[0]]
+        # Only among many groups is the average information close enough to trust at once.
+        is_large = likelihood.n_groups > _MANY_GROUPS
+        previous, negligible = (near.last_step, 3e-8) if near and is_large else (0.0, 1e-9)
         for _ in range(_MAX_ROUNDS):
             tick()
             step = inverse @ score
@@ -150,9 +154,9 @@ def _polish(likelihood: Surface, factor: Floats, near: Roots | None = None) -> O
                 break
             # The next step would be shorter in the same ratio. If that is next to nothing, this
             # one needs no check, which saves a pass over all the groups.
-            if length**2 < 1e-9 * previous and gain < CONVERGED:
-                last = params + step
-                return _finish(likelihood, model, last, model.slope(params)[0] - gain, gain)
+            if length**2 < negligible * previous:
+                deviance, left = model.slope(params)[0] - gain, gain * (length / previous) ** 2
+                return _finish(likelihood, model, params + step, deviance, left)
             if model.loglike(params + step) < height - rounding_error(likelihood):
                 break
             params, change, previous = params + step, score, length

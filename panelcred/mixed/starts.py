@@ -55,11 +55,11 @@ def default_starts(likelihood: Likelihood) -> list[Floats]:
     precisions = _precisions(likelihood, unit)
     # Among many groups a few can still hold most of the weight, and act as a small panel.
     is_large = likelihood.n_groups > _SMALL and precisions.sum() > precisions.max() * _SMALL / 10
-    ladder = [size * unit for size in _ladder_sizes(likelihood, unit, spacing=1.0)]
+    ladder = [size * unit for size in _ladder_sizes(precisions, spacing=1.0)]
     if is_large and (start := _only_start(likelihood, ladder[:: min(likelihood.n_terms, 2)])):
         return start
     if likelihood.n_terms == 1:
-        ladder = [size * unit for size in _ladder_sizes(likelihood, unit, spacing=0.25)]
+        ladder = [size * unit for size in _ladder_sizes(precisions, spacing=0.25)]
         return _local_minima(likelihood, ladder)[0]
     starts = [0 * unit, swamy_start(likelihood)]
     alone = np.eye(likelihood.n_terms)
@@ -94,7 +94,7 @@ def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Float
     """
     units = [unit_start(own) for own in alone]
     ladders = [
-        [size * unit for size in _ladder_sizes(own, unit, spacing=1.0)]
+        [size * unit for size in _ladder_sizes(_precisions(own, unit), spacing=1.0)]
         for own, unit in zip(alone, units, strict=True)
     ]
     if sum(own.n_groups for own in alone) > _SMALL / 4:
@@ -140,13 +140,13 @@ def _can_sample(likelihood: Likelihood) -> bool:
 
 
 def _precisions(likelihood: Likelihood, unit: Floats) -> Floats:
-    precisions: Floats = (stacks.times(likelihood.panel.z, unit) ** 2).sum(axis=(0, 1))
+    loaded = stacks.times(likelihood.panel.z, unit)
+    precisions: Floats = np.einsum("abg,abg->g", loaded, loaded)
     return precisions[precisions > 0]
 
 
-def _ladder_sizes(likelihood: Likelihood, unit: Floats, spacing: float) -> Floats:
+def _ladder_sizes(precisions: Floats, spacing: float) -> Floats:
     """Step from where the heaviest group starts to be credible to where the lightest fully is."""
-    precisions = _precisions(likelihood, unit)
     lowest, highest = -np.log10(precisions.max()) - 1, -np.log10(precisions.min()) + 2
     return np.sqrt(10 ** np.arange(lowest, highest, spacing))
 

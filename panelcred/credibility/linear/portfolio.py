@@ -177,8 +177,8 @@ class Portfolio:
             if self.fixed.is_sparse:
                 x = x[np.zeros(len(self.risks), dtype=int)]
             else:
-                x = np.repeat(x, len(self.risks), axis=0)
-            return x, np.repeat(z, len(self.risks), axis=0)
+                x = x.T.repeat(len(self.risks), axis=1).T
+            return x, z.T.repeat(len(self.risks), axis=1).T
         if isinstance(self.source, RowSums):
             designs = self.fixed, *self.random
             x, *parts = (self.source.means(one, point)[self.risk_groups] for one in designs)

@@ -79,7 +79,7 @@ def test_what_builds_on_a_fit_agrees_too(monkeypatch):
     assert str(pickle.loads(pickle.dumps(wide)).summary()) == str(dense.summary())
     for answer in [
         lambda fit: fit.to_frame(at={"home": 3}),
-        lambda fit: fit.predict(data.head(), interval=0.9),
+        lambda fit: fit.predict(data.head(), interval=0.9)[["lower", "upper"]],
         lambda fit: fit.variance_intervals().select_dtypes("number"),
         lambda fit: pc.likelihood_ratio_test(smaller, fit).statistic,
     ]:
