@@ -54,7 +54,7 @@ def default_starts(likelihood: Likelihood) -> list[Floats]:
     unit = unit_start(likelihood)
     precisions = _precisions(likelihood, unit)
     # Among many groups a few can still hold most of the weight, and act as a small panel.
-    is_large = likelihood.n_groups > _SMALL and precisions.sum() > precisions.max() * _SMALL / 10
+    is_large = likelihood.n_groups > _SMALL and _effective_groups(precisions) > _SMALL / 10
     ladder = [size * unit for size in _ladder_sizes(precisions, spacing=1.0)]
     if is_large and (start := _only_start(likelihood, ladder[:: min(likelihood.n_terms, 2)])):
         return start
@@ -117,7 +117,7 @@ def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Float
 def _rungs_to_try(alone: Likelihood, unit: Floats, ladder: list[Floats]) -> list[Floats]:
     """Keep only the best rung if a grouping has one peak by itself, and no few groups stand out."""
     precisions = _precisions(alone, unit)
-    if _effective_groups(alone, unit) < _SMALL / 10 and precisions.max() > 100 * precisions.min():
+    if _effective_groups(precisions) < _SMALL / 10 and precisions.max() > 100 * precisions.min():
         return ladder
     dips = _local_minima(alone, ladder)[0]
     return dips if len(dips) == 1 else ladder
@@ -143,6 +143,10 @@ def _precisions(likelihood: Likelihood, unit: Floats) -> Floats:
     loaded = stacks.times(likelihood.panel.z, unit)
     precisions: Floats = np.einsum("abg,abg->g", loaded, loaded)
     return precisions[precisions > 0]
+
+
+def _effective_groups(precisions: Floats) -> float:
+    return float(precisions.sum() / precisions.max())
 
 
 def _ladder_sizes(precisions: Floats, spacing: float) -> Floats:
