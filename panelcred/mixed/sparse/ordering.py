@@ -51,7 +51,8 @@ def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str)
         # The last term is the work of finding the next stage.
         cost = own + _STAGE_COST + graph.nnz / 10
         n_pairs += cost
-        if _saving(core, is_chosen) < cost:
+        # A stage also makes a few passes over the border.
+        if _saving(core, is_chosen) < cost + n_border * core / 5:
             break
         if (excess := core - is_chosen.sum() - limits.DENSE_EFFECTS) <= 0:
             has_wide_stage = own > _WIDE_PAIRS or n_pairs > limits.EFFECT_PAIRS
