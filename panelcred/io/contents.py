@@ -227,7 +227,7 @@ def _first_reading(
     evidence = [field for name, field in fields.items() if name not in texts]
     conventions = Conventions.of(evidence, delimiter)
     columns = {name: field.draft(conventions.decimal) for name, field in fields.items()}
-    return conventions, pd.DataFrame(columns)
+    return conventions, pd.DataFrame(columns, copy=False)
 
 
 def _from_frame(frame: pd.DataFrame, settings: Settings, notes: list[str]) -> Contents:

@@ -1,6 +1,7 @@
 """The readings of a column's cells as dates."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +10,11 @@ from panelcred.core.arrays import Bools, Ints
 from panelcred.core.periods.text import read_date
 from panelcred.core.progress import tick
 from panelcred.io.bulk.decimals import read_integers
-from panelcred.io.bulk.packed import Bytes, Packed
+from panelcred.io.bulk.packed import Bytes, Packed, batches
 from panelcred.io.cells import Objects
 
+_NOT_A_TIME = np.datetime64("NaT", "us")
 _ISO = b"0000-00-00 00:00:00\0"
-_BATCH = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,16 @@ class Dates:
     @classmethod
     def of(cls, cells: Objects | Packed, positions: Ints) -> "Dates":
         """Read the cells at some positions."""
-        moments = np.full((2, len(cells)), np.datetime64("NaT", "us"))
+        if not len(positions):
+            never, none = np.broadcast_to(_NOT_A_TIME, len(cells)), np.zeros(len(cells), dtype=bool)
+            return cls(none, never, never, none, none, none)
+        moments = np.full((2, len(cells)), _NOT_A_TIME)
         features = np.zeros((3, len(cells)), dtype=bool)
-        for start in range(0, len(positions), _BATCH):
-            at = positions[start : start + _BATCH]
+        for rows in batches(len(positions)):
+            at = positions[rows]
             if isinstance(cells, Packed):
-                moments[:, at] = _read_iso(cells.take(at).matrix)
-                at = at[np.isnat(moments[0, at])]
+                moments[0, at] = moments[1, at] = read = _read_iso(cells.take(at).matrix)
+                at = at[np.isnat(read)]
             dates = list(map(read_date, cells[at]))
             if found := list(filter(None, dates)):
                 at = at[[date is not None for date in dates]]
@@ -62,9 +66,16 @@ def _read_iso(texts: Bytes) -> NDArray[np.datetime64]:
     month, day, hour, minute, second = (
         read_integers(codes.T, (at, at + 1)) for at in range(5, 19, 3)
     )
-    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    is_read &= (year > 0) & (month > 0) & (month <= 12) & (days.astype("M8[M]") == months)
+    months, starts = 12 * year + month - 1, _month_starts()
+    days = starts.take(months, mode="clip") + (day - 1)
+    is_read &= (year > 0) & (month > 0) & (month <= 12)
+    is_read &= (day > 0) & (days < starts.take(months + 1, mode="clip"))
     is_read &= (hour < 24) & (minute < 60) & (second < 60)
-    moments = days + (3600 * hour + 60 * minute + second).astype("m8[s]")
-    return np.where(is_read, moments, np.datetime64("NaT", "us"))
+    moments = (((days * 24 + hour) * 60 + minute) * 60 + second) * 10**6
+    return np.where(is_read, moments.view("M8[us]"), _NOT_A_TIME)
+
+
+@cache
+def _month_starts() -> Ints:
+    """Give the days since 1970 of each month of the years 0 to 10000."""
+    return np.arange("0000", "10001", dtype="M8[M]").astype("M8[D]").view(np.int64)

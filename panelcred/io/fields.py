@@ -63,8 +63,8 @@ class Field:
     ) -> "Field":
         """Encode some cells, which lie at the given rows and columns of the file."""
         if isinstance(cells, Spans) and (packed := cells.packed()) is not None:
-            codes, firsts = packed.factorize()
-            numerals = Numerals.of_packed(packed.take(firsts), _SHORT_WORDS)
+            codes, packed = packed.factorize()
+            numerals = Numerals.of_packed(packed, _SHORT_WORDS)
         else:
             codes, distinct = pd.factorize(cells[:])
             numerals = Numerals.of(distinct)
@@ -197,32 +197,31 @@ class Field:
         return self._text.copy()
 
     @cached_property
-    def labels(self) -> Objects:
-        """The distinct cells as text."""
-        cells = self.numerals.cells
-        if None not in self.numerals.shapes:
-            return cells
-        texts = [c if isinstance(c, str) else str(c).removesuffix(".0") for c in cells.tolist()]
-        return np.array(texts, dtype=object)
-
-    @cached_property
     def _text(self) -> pd.Series:
-        return self.spread(self.labels, self.is_empty)
+        if isinstance(source := self.numerals.source, Packed):
+            return self._by_row(source.as_series(self.is_empty))
+        labels = [c if isinstance(c, str) else str(c).removesuffix(".0") for c in source.tolist()]
+        return self.spread(labels, self.is_empty)
 
-    def labels_near(self, stems: Iterable[str]) -> Objects:
-        """Give at least the labels that hold one of some stems, in any letter case."""
+    def cells_near(self, stems: Iterable[str]) -> Objects:
+        """Give at least the cells that hold one of some stems, in any letter case."""
         source = self.numerals.source
         return (
-            self.labels[could_contain(source, stems)] if isinstance(source, Packed) else self.labels
+            np.asarray(source[could_contain(source, stems)])
+            if isinstance(source, Packed)
+            else source
         )
 
-    def spread(self, labels: list[str] | Objects, lacking: Bools) -> pd.Series:
+    def spread(self, labels: list[str], lacking: Bools) -> pd.Series:
         """Give each row the label of its cell."""
         distinct = np.array(labels, dtype=object)
         distinct[lacking] = np.nan
-        texts = pd.Series(distinct, copy=False)
-        is_in_order = len(texts) == len(self.codes)
-        return texts if is_in_order else pd.Series(texts.array.take(self.codes), copy=False)
+        return self._by_row(pd.Series(distinct))
+
+    def _by_row(self, distinct: pd.Series) -> pd.Series:
+        if len(distinct) == len(self.codes):
+            return distinct
+        return pd.Series(distinct.array.take(self.codes), copy=False)
 
     def draft(self, decimal: str | None) -> pd.Series:
         """Read the column with no errors or notes, so that totals can be looked for."""

@@ -13,7 +13,7 @@ import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.io.bulk.decimals import read_decimals
-from panelcred.io.bulk.packed import Packed, to_bytes
+from panelcred.io.bulk.packed import Packed, batches, to_bytes
 from panelcred.io.cells import Objects
 
 MARKS = (".", ",")
@@ -33,7 +33,6 @@ _PARTS = re.compile(
 )
 _NEGATIVE = {("-", ""), ("", "-"), ("(", ")")}
 _TO_SHAPE = str.maketrans("0123456789\x01", "99999999990")
-_BATCH = 1 << 14  # cells that stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -128,9 +127,10 @@ class Numerals:
         All that can be neither numbers nor one of the `words` are given one shape.
         """
         apart = np.flatnonzero(_could_be_number_or(words, cells))
-        outline_of, examples = _outlines(cells.take(apart)).factorize()
-        found = cls.of(cells[apart[examples]])
-        if len(apart) == len(cells):
+        are_all = len(apart) == len(cells)
+        outline_of, outlines = _outlines(cells if are_all else cells.take(apart)).factorize()
+        found = cls.of(outlines[:])
+        if are_all:
             return cls(cells, found.shape_of.take(outline_of), found.shapes)
         shape_of = np.full(len(cells), len(found.shapes))
         shape_of[apart] = found.shape_of.take(outline_of)
@@ -156,8 +156,10 @@ class Numerals:
         codes = self.source.matrix
         if codes.max(initial=0) > 127:
             return len(set(map(str.lower, self.cells.tolist()))) < len(self)
+        if codes.max(initial=0) < ord("a"):
+            return False
         lowered = codes | ((codes - np.uint8(ord("A")) < 26) * np.uint8(32))
-        return len(Packed(lowered).factorize()[1]) < len(self)
+        return bool((lowered != codes).any()) and len(Packed(lowered).factorize()[1]) < len(self)
 
     def take(self, positions: Ints) -> "Numerals":
         """Keep some cells, and only their shapes."""
@@ -182,7 +184,7 @@ class Numerals:
             if shape is None:
                 numbers[at] = self.cells[at].astype(float)
             elif mark in shape.marks and isinstance(self.source, Packed):
-                for batch in np.split(at, range(_BATCH, len(at), _BATCH)):
+                for batch in (at[rows] for rows in batches(len(at))):
                     numbers[batch] = _read_packed(self.source.take(batch), shape, mark)
             elif mark in shape.marks:
                 numbers[at] = _read_alike(self.cells[at], shape, mark)
@@ -193,10 +195,10 @@ _STORED = Shape(MARKS)
 
 
 def _outlines(cells: Packed) -> Packed:
-    """Turn digits into nines, but for a zero that follows no digit or mark."""
+    """Turn digits into nines, but for a zero that follows no digit or mark. Shapes stay the same."""
     outlines = cells.matrix.copy()
-    for start in range(0, len(cells), _BATCH):
-        codes = outlines[start : start + _BATCH].ravel()
+    for rows in batches(len(cells)):
+        codes = outlines[rows].ravel()
         is_digit = codes - np.uint8(ord("0")) < 10
         follows = np.roll(is_digit | (codes == ord(".")) | (codes == ord(",")), 1)
         follows[:: outlines.shape[1]] = False
@@ -216,10 +218,10 @@ def _could_be_number_or(words: Collection[str], cells: Packed) -> Bools:
     is_known = np.zeros(dollar + 1, dtype=bool)
     is_known[np.minimum([*known, dollar], dollar)] = True
     marked = np.ones(len(cells), dtype=bool)
-    for start in range(0, len(cells), _BATCH):
-        if (batch := cells.matrix[start : start + _BATCH]).max() >= ord("A"):
-            sums = np.einsum("ij->i", weights.take(batch))
-            marked[start : start + _BATCH] = is_known.take(sums, mode="clip")
+    for rows in batches(len(cells)):
+        batch = cells.matrix[rows]
+        if 20 * np.count_nonzero(batch >= ord("A")) > len(batch):  # a few are not worth sifting
+            marked[rows] = is_known.take(np.einsum("ij->i", weights.take(batch)), mode="clip")
     return marked
 
 

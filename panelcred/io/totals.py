@@ -128,7 +128,7 @@ def _texts(column: pd.Series, field: Field | None) -> list[str]:
     if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
         return []
     stems = f"{_STEMS.pattern}|{SUMMARY_STEMS}".split("|")
-    distinct = column.unique() if field is None else field.labels_near(stems)
+    distinct = column.unique() if field is None else field.cells_near(stems)
     return [text for text in distinct.tolist() if isinstance(text, str) and len(text) < 80]
 
 

@@ -95,7 +95,7 @@ def _explain_text(field: Field, notes: list[str]) -> None:
     """Note why a column of mostly numbers stays text, or refuse it if they look like amounts."""
     numerals = field.numerals
     amounts = field.is_number & ~numerals.having("is_bare")
-    if not all(str(cell).isdigit() for cell in numerals.cells[amounts]):
+    if not all(str(cell).isdigit() for cell in numerals.source[amounts]):
         field.refuse_stray(field.is_other, "not a number, as most of its column is")
         field.refuse_stray(field.is_code, "written as an identifier, but stands among amounts")
     cause = field.is_other if field.is_other.any() else field.is_code
@@ -302,9 +302,9 @@ def _read_periods(field: Field, notes: list[str]) -> pd.Series | None:
     """Spell quarters and months in one way, which also sorts them in time."""
     if field.is_number.any() or not field.is_other.any():
         return None
-    cells = field.numerals.cells
-    if not read_period(cells[field.is_other.argmax()]):
+    if not read_period(field.numerals.source[field.is_other.argmax()]):
         return None
+    cells = field.numerals.cells
     if not all(map(read_period, written := cells[field.is_other])):
         return None
     if all(map(year_spanned, written)):

@@ -13,10 +13,15 @@ _MOST_DIGITS = 18  # in a 64-bit integer
 
 def read_integers(matrix: Bytes, columns: Sequence[int]) -> Ints:
     """Read the digits in some columns of each row as one whole number."""
+    digits = matrix.T[list(columns)] & 15
     numbers = np.zeros(len(matrix), np.int64)
-    for column in columns:
-        numbers *= 10
-        numbers += matrix[:, column] & 15
+    for start in range(0, len(digits), 4):  # four at a time in short integers, which are quicker
+        group = np.zeros(len(matrix), np.uint16)
+        for digit in (four := digits[start : start + 4]):
+            group *= 10
+            group += digit
+        numbers *= 10 ** len(four)
+        numbers += group
     return numbers
 
 

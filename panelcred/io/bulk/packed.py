@@ -1,5 +1,6 @@
 """A column of texts as a matrix of bytes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from panelcred.core.arrays import Bools, Ints
 
 Bytes: TypeAlias = NDArray[np.uint8]
 WORD = 8  # bytes are compared eight at a time
+_BATCH = 1 << 13
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 
 
@@ -44,6 +46,17 @@ class Packed:
         lines[:, :-1] = rows
         return np.fromiter(to_text(lines[lines != 0]).split("\n"), object, len(rows))
 
+    def as_series(self, lacking: Bools) -> pd.Series:
+        """Give the texts in pandas' usual type, with no Python strings if that is Arrow's."""
+        dtype = pd.Series(["text"]).dtype
+        if getattr(dtype, "storage", None) != "pyarrow" or lacking.all():
+            return pd.Series(np.where(lacking, np.nan, self[:]), copy=False)
+        import pyarrow as pa
+
+        rows = self.matrix.view(f"S{self.matrix.shape[1]}").ravel()
+        texts = pa.array(rows, pa.string(), mask=lacking if lacking.any() else None)
+        return pd.Series(pd.array(texts, dtype=dtype), copy=False)
+
     def take(self, at: Ints) -> "Packed":
         """Keep some texts."""
         return Packed(self.matrix.take(at, axis=0))
@@ -51,37 +64,65 @@ class Packed:
     def equals(self, text: str) -> Bools:
         """Mark the texts that are the given one."""
         wanted, width = to_bytes(text), self.matrix.shape[1]
-        same = np.full(len(self), len(wanted) <= width and "\0" not in text)
-        words = np.frombuffer(wanted[:width].ljust(width, b"\0"), np.uint64)
-        for column, word in zip(self.matrix.view(np.uint64).T, words, strict=True):
-            same &= column == word
+        if len(wanted) > width or "\0" in text:
+            return np.zeros(len(self), dtype=bool)
+        ours, theirs = (
+            self.matrix.view(np.uint64),
+            np.frombuffer(wanted.ljust(width, b"\0"), np.uint64),
+        )
+        same: Bools = ours[:, 0] == theirs[0]
+        same[same] = (ours[same] == theirs).all(axis=1)
         return same
 
-    def factorize(self) -> tuple[Ints, Ints]:
-        """Number the texts in the order in which they appear, and find where each first does."""
-        words = self.matrix.view(np.uint64)
-        keys = np.zeros(len(self), np.uint64)
-        for column in words.T:
-            keys ^= column
-            keys *= _SCATTER
-            keys ^= keys >> np.uint64(32)
-        if _are_distinct(keys[:5000]) and _are_distinct(keys):
-            return np.arange(len(self)), np.arange(len(self))
-        codes, firsts = number_in_order(keys)
-        # Texts of several words could share a key by chance.
-        if words.shape[1] > 1 and (words.take(firsts, 0).take(codes, 0) != words).any():
-            return number_in_order(self[:])
-        return codes, firsts
+    def factorize(self) -> tuple[Ints, "Packed"]:
+        """Number the texts in the order in which they appear, and give each once."""
+        words, keys = self.matrix.view(np.uint64), np.zeros(len(self), np.uint64)
+        for rows in batches(len(self)):
+            key = keys[rows]
+            for column in words[rows].T:
+                key ^= key >> np.uint64(32)
+                key ^= column
+                key *= _SCATTER
+        sample = keys[:: len(keys) // _BATCH + 1]
+        is_varied = 2 * len(pd.unique(sample)) > len(sample)
+        for number in (_number_by_sorting, number_in_order)[not is_varied :]:
+            codes, firsts = number(keys)
+            if len(firsts) == len(self):
+                return codes, self
+            distinct = words.take(firsts, axis=0)
+            # Two texts could share a key by chance.
+            if all(
+                (distinct.take(codes[at], axis=0) == words[at]).all() for at in batches(len(self))
+            ):
+                return codes, Packed(distinct.view(np.uint8))
+        codes, firsts = number_in_order(self[:])
+        return codes, self.take(firsts)
+
+
+def batches(length: int) -> Iterator[slice]:
+    """Cut some rows into runs that stay in the processor's cache."""
+    return (slice(start, start + _BATCH) for start in range(0, length, _BATCH))
 
 
 def number_in_order(keys: NDArray[Any]) -> tuple[Ints, Ints]:
     """Number some keys in the order in which they appear, and find where each first does."""
-    codes = pd.factorize(keys)[0]
-    is_new = np.ones(len(codes), dtype=bool)
-    is_new[1:] = codes[1:] > np.maximum.accumulate(codes)[:-1]
-    return codes, np.flatnonzero(is_new)
+    codes, distinct = pd.factorize(keys)
+    return codes, np.maximum.accumulate(codes).searchsorted(np.arange(len(distinct)))
 
 
-def _are_distinct(keys: NDArray[np.uint64]) -> bool:
-    ordered = np.sort(keys)  # far quicker than a hash table of that size
-    return bool((ordered[1:] != ordered[:-1]).all())
+def _number_by_sorting(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
+    """Do as `number_in_order`, but by the keys' high bits. This is quicker if most are distinct."""
+    low_bits = np.uint64(2 ** len(keys).bit_length() - 1)
+    ordered = keys & ~low_bits
+    ordered |= np.arange(len(keys), dtype=np.uint64)
+    ordered.sort()
+    is_repeat = np.r_[False, (ordered[1:] ^ ordered[:-1]) <= low_bits]
+    repeats = np.flatnonzero(is_repeat)
+    heads = np.maximum.accumulate((repeats - 1) * ~is_repeat[repeats - 1])
+    rows, first_rows = ((ordered.take(at) & low_bits).view(np.int64) for at in (repeats, heads))
+    is_first = np.ones(len(keys), dtype=bool)
+    is_first[rows] = False
+    codes = is_first.cumsum(dtype=np.int64)
+    codes -= 1
+    codes[rows] = codes.take(first_rows)
+    return codes, np.flatnonzero(is_first)

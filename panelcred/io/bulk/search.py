@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelcred.core.arrays import Bools
-from panelcred.io.bulk.packed import Bytes, Packed
-
-_BATCH = 1 << 14
+from panelcred.io.bulk.packed import Bytes, Packed, batches
 
 
 def could_contain(texts: Packed, stems: Iterable[str]) -> Bools:
@@ -17,15 +15,16 @@ def could_contain(texts: Packed, stems: Iterable[str]) -> Bools:
     for stem in filter(str.isascii, stems):
         is_wanted[_triples(np.frombuffer(stem.encode(), np.uint8))[0]] = True
     marked = np.zeros(len(texts), dtype=bool)
-    for start in range(0, len(texts), _BATCH):
-        codes = texts.matrix[start : start + _BATCH].ravel()
-        found = codes > 127
-        found[:-2] |= is_wanted.take(_triples(codes))
-        marked[start + np.flatnonzero(found) // texts.matrix.shape[1]] = True
+    for rows in batches(len(texts)):
+        codes = texts.matrix[rows].ravel()
+        found, is_letter = codes > 127, codes >= ord("A")
+        at = np.flatnonzero(is_letter[:-2] & is_letter[1:-1] & is_letter[2:])
+        found[at[is_wanted.take(_triples(codes).take(at))]] = True
+        marked[rows.start + np.flatnonzero(found) // texts.matrix.shape[1]] = True
     return marked
 
 
 def _triples(codes: Bytes) -> NDArray[np.uint16]:
-    """Number each run of three bytes by their last five bits, which letter case leaves alone."""
+    """Number each run of three letters by their places in the alphabet."""
     letters = (codes & 31).astype(np.uint16)
-    return np.asarray(letters[:-2] << 10 | letters[1:-1] << 5 | letters[2:])
+    return np.asarray((letters[:-2] * 32 + letters[1:-1]) * 32 + letters[2:])

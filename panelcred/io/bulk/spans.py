@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from panelcred.core.arrays import Bools
-from panelcred.io.bulk.packed import WORD, Bytes, Packed, to_bytes, to_text
+from panelcred.io.bulk.packed import WORD, Bytes, Packed, batches, to_bytes, to_text
 
 Offsets: TypeAlias = NDArray[np.int32]
 WIDEST = 256  # the longest text that is packed, and the room that `data` has after its last
@@ -59,11 +59,13 @@ class Spans:
 
     def packed(self) -> Packed | None:
         """Pack a column, unless a few long texts would make that wasteful."""
-        sizes = self.sizes.astype(np.intp)
+        sizes = np.ascontiguousarray(self.sizes)
         width = WORD * -(-int(sizes.max(initial=1)) // WORD)
-        if width > WIDEST or len(self) * (width - 4 * WORD) > 4 * sizes.sum():
+        if width > WIDEST or len(self) * (width - 4 * WORD) > 4 * sizes.sum(dtype=np.int64):
             return None
         windows: Any = np.ndarray(len(self.data) - width, f"V{width}", self.data, strides=(1,))
         matrix = windows[self.starts].view(np.uint8).reshape(-1, width)
-        matrix &= (255 * np.tri(width + 1, width, -1, dtype=np.uint8)).take(sizes, axis=0)
+        masks = 255 * np.tri(width + 1, width, -1, dtype=np.uint8)
+        for rows in batches(len(self)):
+            matrix[rows] &= masks.take(sizes[rows], axis=0)
         return Packed(matrix)

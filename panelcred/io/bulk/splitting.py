@@ -58,7 +58,7 @@ def _split_lines(lines: bytes, delimiter: str) -> tuple[Bytes, Ints, Ints, Ints]
     is_edge = (codes == ord(delimiter)) | (codes == _LINE_END)
     if _QUOTE not in lines:
         ends = np.flatnonzero(is_edge)
-        return codes, np.r_[0, ends[:-1] + 1], ends, _count_fields(codes, ends)
+        return codes, _starts(ends), ends, _count_fields(codes, ends)
 
     marks = np.flatnonzero(is_edge | (codes == _QUOTE))
     kinds = codes.take(marks)
@@ -78,9 +78,13 @@ def _split_lines(lines: bytes, delimiter: str) -> tuple[Bytes, Ints, Ints, Ints]
             return None
         codes = np.delete(codes, closing[is_doubled])
         ends -= closing[is_doubled].searchsorted(ends)
-    starts = np.r_[0, ends[:-1] + 1]
+    starts = _starts(ends)
     is_quoted = codes.take(starts) == _QUOTE
     return codes, starts + is_quoted, ends - is_quoted, _count_fields(codes, ends)
+
+
+def _starts(ends: Ints) -> Ints:
+    return np.concatenate([[0], ends[:-1] + 1])
 
 
 def _count_fields(codes: Bytes, ends: Ints) -> Ints:
