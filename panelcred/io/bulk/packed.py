@@ -53,8 +53,11 @@ class Packed:
             return pd.Series(np.where(lacking, np.nan, self[:]), copy=False)
         import pyarrow as pa
 
-        rows = self.matrix.view(f"S{self.matrix.shape[1]}").ravel()
-        texts = pa.array(rows, pa.string(), mask=lacking if lacking.any() else None)
+        is_used, ends = self.matrix != 0, np.zeros(len(self) + 1, np.int64)
+        np.cumsum(np.einsum("ij->i", is_used, dtype=np.int16), out=ends[1:])
+        parts = ends, self.matrix[is_used], np.packbits(~lacking, bitorder="little")
+        texts = pa.LargeStringArray.from_buffers(len(self), *map(pa.py_buffer, parts))
+        texts.validate(full=True)
         return pd.Series(pd.array(texts, dtype=dtype), copy=False)
 
     def take(self, at: Ints) -> "Packed":
@@ -84,14 +87,15 @@ class Packed:
                 key ^= column
                 key *= _SCATTER
         sample = keys[:: len(keys) // _BATCH + 1]
-        is_varied = 2 * len(pd.unique(sample)) > len(sample)
+        is_varied = len(pd.unique(sample)) > 0.95 * len(sample)
         for number in (_number_by_sorting, number_in_order)[not is_varied :]:
             codes, firsts = number(keys)
             if len(firsts) == len(self):
                 return codes, self
             distinct = words.take(firsts, axis=0)
-            # Two texts could share a key by chance.
-            if all(
+            # Two texts could share a key by chance, unless the whole key stands for one word.
+            is_exact = words.shape[1] == 1 and number is number_in_order
+            if is_exact or all(
                 (distinct.take(codes[at], axis=0) == words[at]).all() for at in batches(len(self))
             ):
                 return codes, Packed(distinct.view(np.uint8))

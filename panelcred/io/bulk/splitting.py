@@ -44,8 +44,8 @@ def split_fields(data: bytes, delimiter: str) -> tuple[Spans, Ints] | None:
             return None  # a sign of a stray quotation mark
         _trim(lines, codes, first, last)
         held[at : at + len(codes)] = codes
-        starts.append((first + at).astype(np.int32))
-        sizes.append((last - first).astype(np.int32))
+        starts.append(np.add(first, at, dtype=np.int32))
+        sizes.append(np.subtract(last, first, dtype=np.int32))
         lengths.append(counts)
         at = end
         tick()

@@ -47,8 +47,8 @@ def pick_block(
     """Find the one table that is meant. `prefer` narrows the choice, if there are several."""
     if settings.cells is not None:
         cells = crop(cells, settings.cells, notes)
-    filled = cells.filled
-    kept = Block(cells, filled).sizes > 0
+    block = Block(cells, cells.filled)
+    kept = block.sizes > 0
     if (skipped := kept & np.isin(cells.rows, settings.skip)).any():
         notes.append(
             left_out(
@@ -59,10 +59,10 @@ def pick_block(
     if not (kept := kept & ~skipped).any():
         raise PanelcredError("The file is empty. Check that the export worked.")
     if not kept.all():
-        cells, filled = cells.take(kept), filled[kept]
-    if not (used := _used_columns(filled)).all():
-        cells, filled = cells.take(slice(None), used), filled[:, used]
-    sheet = _without_column_numbers(Block(cells, filled), settings.header, notes)
+        block = Block(block.cells.take(kept), block.filled[kept])
+    if not (used := _used_columns(block.filled)).all():
+        block = Block(block.cells.take(slice(None), used), block.filled[:, used])
+    sheet = _without_column_numbers(block, settings.header, notes)
     return choose_block(find_blocks(sheet), settings.header, prefer, notes)
 
 

@@ -52,7 +52,7 @@ def read_long(
     if layout["cumulative"] and free:
         _refuse_unnamed_segments(contents.draft, roles.by, [origin, dev], free)
     note_unused(contents, free)
-    if not layout["cumulative"] and (again := rows.duplicated([*roles.by, origin, dev])).any():
+    if not layout["cumulative"] and (again := _first_repeats(rows[[*roles.by, origin, dev]])).any():
         contents.notes.append(
             Note(
                 f"Rows for the same cell, such as row {again.idxmax()}, are added up. Pass "
@@ -64,6 +64,12 @@ def read_long(
     return Triangle.from_long(
         rows, origin=origin, dev=dev, value=value, by=roles.by, exposure=exposure, **layout
     )
+
+
+def _first_repeats(keys: pd.DataFrame) -> pd.Series:
+    """Mark repeated rows, at least as far as the first. A list of payments has one early."""
+    early = keys.head(10_000).duplicated()
+    return early if early.any() else keys.duplicated()
 
 
 def _refuse_unnamed_segments(
