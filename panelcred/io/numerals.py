@@ -195,7 +195,7 @@ _STORED = Shape(MARKS)
 
 
 def _outlines(cells: Packed) -> Packed:
-    """Turn digits into nines, but for a zero that follows no digit or mark. Shapes stay the same."""
+    """Turn digits into nines, but for any zero that could be leading. Shapes stay the same."""
     outlines = cells.matrix.copy()
     for rows in batches(len(cells)):
         codes = outlines[rows].ravel()

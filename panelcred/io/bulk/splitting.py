@@ -32,7 +32,8 @@ def split_fields(data: bytes, delimiter: str) -> tuple[Spans, Ints] | None:
     The answer is None unless all quotation marks enclose whole fields, each within one line.
     """
     held = np.zeros(len(data) + 2 + WIDEST, np.uint8)
-    starts, sizes, lengths = [], [], []
+    starts, sizes = [], []
+    lengths: list[Ints] = []
     at, has_quotes = 0, _QUOTE in data
     while at < len(data) or not lengths:
         end = data.find(b"\n", at + _BATCH) + 1 or len(data)
@@ -74,6 +75,7 @@ def _split_lines(lines: bytes, delimiter: str) -> tuple[Bytes, Ints, Ints, Ints]
     if not (opens_field.all() and (is_edge.take(closing + 1) | is_doubled).all()):
         return None
     if is_doubled.any():
+        # Spaces between a quotation mark and a delimiter are dropped by the other splitter.
         if re.search(b'"" +' + re.escape(delimiter.encode()), lines):
             return None
         codes = np.delete(codes, closing[is_doubled])

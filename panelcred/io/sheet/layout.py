@@ -1,7 +1,7 @@
 """Where the table lies among a file's cells: under titles, and above footnotes."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -239,10 +239,10 @@ def _could_be_header(row: Objects) -> bool:
 
 def _find_end(cells: Cells, filled: Bools, top: int) -> int:
     """Find where footnotes start: lone remarks, marked as such or set apart by an empty row."""
-    end = at = len(cells.rows)
+    end = len(cells.rows)
     is_narrow = filled[top].sum() < 2
-    while (at := at - 1) > top:
-        said = cells.values[at][filled[at]]
+    for at, row in _rows_upward(cells, top):
+        said = row[filled[at]]
         is_marked = bool(_FOOTNOTE.match(str(said[0]))) and not is_placeholder(said[0])
         is_remark = len(said) == 1 or (is_key_and_value(said) and filled[top].sum() > 2)
         if not is_remark or is_value(said[0]):
@@ -252,6 +252,13 @@ def _find_end(cells: Cells, filled: Bools, top: int) -> int:
         if is_marked or (not is_narrow and (is_long or (is_apart and not names_period(said[0])))):
             end = at
     return end
+
+
+def _rows_upward(cells: Cells, top: int) -> Iterator[tuple[int, Objects]]:
+    """Yield the rows under `top` from the last, fetching many at a time."""
+    for end in range(len(cells.rows), top + 1, -_PROBE):
+        start = max(end - _PROBE, top + 1)
+        yield from zip(range(end - 1, top, -1), cells.values[start:end][::-1], strict=False)
 
 
 def _check_lengths(table: Cells, notes: list[str]) -> None:
