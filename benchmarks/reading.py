@@ -3,7 +3,7 @@
     python benchmarks/reading.py
 
 pandas is timed with its defaults, so it leaves dates as text and checks nothing. The answers are
-compared with its exact reading of floats. Times are the processor's.
+compared exactly with the table that was written. Times are the processor's.
 """
 
 import csv
@@ -125,10 +125,8 @@ def table(name: str, options: Options) -> Iterator[Check]:
         path, rows = Path(folder, "table.csv"), make(np.random.default_rng(0), options.size(10**6))
         rows.to_csv(path, index=False, **spelling)
         check, ours = _race(name, options.repeats, partial(pc.read_table, path), path)
-        dates = list(rows.select_dtypes("datetime"))
-        theirs = pd.read_csv(path, float_precision="round_trip", parse_dates=dates)
     yield check
-    differ = (ours != theirs) & (ours.notna() | theirs.notna())
+    differ = (ours != rows) & (ours.notna() | rows.notna())
     yield Check(f"{name}: cells that differ", int(differ.sum().sum()), "at most", 0)
 
 
@@ -141,7 +139,8 @@ def triangle(options: Options) -> Iterator[Check]:
         check, ours = _race("triangle", options.repeats, read, path)
     yield check
     sums = rows.pivot_table("paid", ["line", "origin"], "lag", aggfunc="sum")
-    gap = np.nanmax(np.abs(ours.to_frame().to_numpy() - sums.to_numpy()))
+    cells = ours.to_frame().loc[sums.index]
+    gap = np.nanmax(np.abs(cells.to_numpy() - sums.to_numpy()))
     yield Check("triangle: largest difference in a cell", gap, "at most", 1e-6)
 
 

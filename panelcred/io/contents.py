@@ -206,7 +206,7 @@ def _from_cells(
     for merge in merges:
         if merge.left in names:  # empty columns that it covers are no part of the table
             right = table.columns[table.columns.searchsorted(merge.right, "right") - 1]
-            by_column[names[merge.left]].append(merge._replace(right=right))
+            by_column[names[merge.left]].append(Merge(*merge[:4], right, merge.bottom))
     return Contents(
         draft.set_axis(table.rows[1:]),
         headers,
