@@ -123,7 +123,9 @@ def read_experience(data: object, settings: Settings) -> Experience:
     cells = np.zeros(len(y), dtype=np.int64)
     for name in columns_read(formula.fixed):
         codes, labels = pd.factorize(seen.rows[name])
-        cells = pd.factorize(cells * len(labels) + codes)[0]
+        cells, distinct = pd.factorize(cells * len(labels) + codes)
+        if len(distinct) == len(y):
+            break
     # Cells are numbered as they first appear.
     first = np.flatnonzero(np.diff(np.maximum.accumulate(cells), prepend=-1))
     design, x = seen.learn_fixed(formula.fixed, _room(len(first)))

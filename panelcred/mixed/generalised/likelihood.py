@@ -66,6 +66,8 @@ class FixedDesign:
     @classmethod
     def of(cls, x: Floats, rows: Ints | None, offset: Floats) -> FixedDesign:
         """Find the basis, from a few rows at a time to save memory."""
+        if rows is not None and np.array_equal(rows, np.arange(len(x))):
+            rows = None
         roots = np.ones(len(x)) if rows is None else np.sqrt(np.bincount(rows, minlength=len(x)))
         parts = [slice(at, at + 8192) for at in range(0, len(x), 8192)]
         triangles = [triangular_factor(x[part] * roots[part, None]) for part in parts]
