@@ -61,8 +61,12 @@ class Density:
             case "normal":
                 return Kernel(-w * (y - linear) ** 2 / 2, w * (y - linear), w, np.zeros(len(y)))
             case "binomial":
-                hit, miss = special.expit(linear), special.expit(-linear)
-                value = y * linear - np.maximum(linear, 0) + np.log(np.maximum(hit, miss))
+                below, above = np.minimum(linear, 0), np.maximum(linear, 0)
+                hit, miss = np.exp(below), np.exp(-above)
+                total = hit + miss
+                hit /= total
+                miss /= total
+                value = y * linear - above - np.log(total)
                 curvature = w * hit * miss
                 slope = w * (y * miss - (1 - y) * hit)
                 return Kernel(w * value, slope, curvature, curvature * (miss - hit))

@@ -36,7 +36,7 @@ class Slopes(NamedTuple):
     shape: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rows:
     """Each row as its own cell. `base` is the part of the kernels' sum that `at` leaves out."""
 
@@ -44,10 +44,13 @@ class Rows:
     linear: Floats
     has_free_shape: bool
     base: float = 0.0
+    _latest: tuple[Floats, Kernel] | None = None
 
     def at(self, shift: Floats) -> Kernel:
-        """Return the cells' kernels."""
-        return self.density.kernel(self.linear + shift)
+        """Return the cells' kernels. The latest are kept, as the slopes ask for them again."""
+        if self._latest is None or self._latest[0] is not shift:
+            self._latest = shift, self.density.kernel(self.linear + shift)
+        return self._latest[1]
 
     def slopes(self, parts: Iterable[Sensitivity]) -> Slopes:
         """Apply the chain rule."""

@@ -24,13 +24,23 @@ _MAX_STEPS = 200
 
 
 class Mode(NamedTuple):
-    """The peak of the posterior: u, b = Λu and Zb, with the kernels and the curvature there."""
+    """The peak of the posterior: u, b = Λu and Zb, with the kernels and the curvature there.
+
+    `remainder` is how far one more Newton step would move each cell. It is tiny, but a large
+    curvature would magnify it into an error in the slopes.
+    """
 
     spherical: Floats
     effects: Floats
     shift: Floats
     kernel: Kernel
     curvature: Curvature
+    remainder: Floats
+
+    @property
+    def slope(self) -> Floats:
+        """The kernels' slopes after that step."""
+        return self.kernel.slope - self.kernel.curvature * self.remainder
 
 
 class Integral(NamedTuple):
@@ -56,9 +66,7 @@ def find_mode(
         if not np.isfinite(longest + curvature.log_determinant):
             break
         if iteration if is_normal else longest < 1e-10 or previous / 2 < longest < 1e-6:
-            # A large curvature would magnify what is left of the step into an error in the slope.
-            kernel = kernel._replace(slope=kernel.slope - kernel.curvature * move)
-            return Mode(spherical, effects, shift, kernel, curvature)
+            return Mode(spherical, effects, shift, kernel, curvature, move)
         spherical = spherical + (step if is_normal else shorten(design, step, move))
         previous = longest
     return None
@@ -95,13 +103,14 @@ def laplace(mode: Mode, information: Sequence[Floats]) -> Integral:
     by_curvature = -curvature.variances() / 2
     by_shift = by_curvature * kernel.skew
     by_slope = curvature.response(by_shift)
-    scores = design.split(design.collect(kernel.slope))
+    scores = design.split(design.collect(mode.slope))
     pulls = design.split(design.collect(by_shift - kernel.curvature * by_slope))
     by_covariance = [
         (score @ (score + pull).T + pull @ score.T - own) / 2
         for score, pull, own in zip(scores, pulls, information, strict=True)
     ]
-    return Integral(value, by_covariance, [Sensitivity(mode.shift, 1.0, by_slope, by_curvature)])
+    by_cells = Sensitivity(mode.shift, 1.0, by_slope + mode.remainder, by_curvature)
+    return Integral(value, by_covariance, [by_cells])
 
 
 def quadrature(mode: Mode, cells: Cells, n_nodes: int) -> Integral:
@@ -131,7 +140,7 @@ def quadrature(mode: Mode, cells: Cells, n_nodes: int) -> Integral:
     masses, first, second = masses / total, first / total, second / total
     mean, square = nodes @ masses, nodes**2 @ masses
 
-    score, products = grouping.collect(mode.kernel.slope)[0], mode.curvature.products[0][0, 0]
+    score, products = grouping.collect(mode.slope)[0], mode.curvature.products[0][0, 0]
     skew = grouping.collect(z**2 * mode.kernel.skew)[0]
     by_curvature = -(1 + width * (root * second - peak * mean - width * square)) * width**2 / 2
     by_slope = (root * first - peak - width * mean + by_curvature * root**3 * skew) * width**2

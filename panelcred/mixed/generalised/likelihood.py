@@ -78,9 +78,13 @@ class FixedDesign:
         """Return Xβ."""
         return self.x @ fixed if self.rows is None else (self.x @ fixed)[self.rows]
 
+    def total(self, values: Floats) -> Floats:
+        """Sum a value of the rows by row of `x`."""
+        return values if self.rows is None else sum_by(self.rows, values, len(self.x))
+
     def collect(self, values: Floats) -> Floats:
         """Return X' times a value of the rows."""
-        return (values if self.rows is None else sum_by(self.rows, values, len(self.x))) @ self.x
+        return self.total(values) @ self.x
 
 
 class Likelihood:
@@ -165,15 +169,16 @@ class Likelihood:
 
     def fixed_information(self, found: Evaluation) -> Floats:
         """Return X'V⁻¹X, which is near the information on β."""
-        mode, cells, rows = found.mode, self.cell_of_row, []
+        mode, cells, fixed = found.mode, self.cell_of_row, self.fixed
         with np.errstate(all="ignore"):  # the slope in the shape, unused here, can overflow
             weights = -found.cells.slopes([Sensitivity(mode.shift, slope=1.0)]).rows
-        for column in self.fixed.x.T:
-            forces = weights * (column if self.fixed.rows is None else column[self.fixed.rows])
+        pulls = np.empty(fixed.x.shape[::-1])
+        for pull, column in zip(pulls, fixed.x.T, strict=True):
+            forces = weights * (column if fixed.rows is None else column[fixed.rows])
             moves = mode.curvature.response(forces if cells is None else sum_by(cells, forces, 0))
             forces -= weights * (moves if cells is None else moves[cells])
-            rows.append(self.fixed.collect(forces))
-        return np.reshape(rows, self.fixed.basis.shape)
+            pull[:] = fixed.total(forces)
+        return pulls @ fixed.x
 
     def _evaluate(self, point: Point) -> Evaluation | None:
         density, factor = self.density_at(point), self.to_orthonormal @ point.factor

@@ -103,7 +103,14 @@ def test_sparse_elimination_agrees_with_a_dense_inverse(rows_a_level):
     assert curvature.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1])
     assert hessian @ curvature.solve(identity[3] + 1) == pytest.approx(identity[3] + 1)
     variances = ((whole @ covariance) * whole).sum(axis=1)
-    assert curvature.covariance.of_cells(design) == pytest.approx(variances)
+    assert curvature.variances() == pytest.approx(variances)
+    # Levels that never met, and new ones.
+    others = RandomDesign(
+        tuple(Grouping(rng.integers(-1, n, size=rows), n, z) for n, z in sizes_and_terms)
+    )
+    unseen = np.array([others.spread(b) for b in identity]).T
+    variances = ((unseen @ covariance) * unseen).sum(axis=1)
+    assert curvature.covariance.of_cells(others) == pytest.approx(variances)
     information = design.split((products - products @ covariance @ products).diagonal())
     for ours, dense in zip(curvature.information(), information, strict=True):
         assert ours.diagonal() == pytest.approx(dense.sum(axis=1))

@@ -140,3 +140,38 @@ def test_progress_adds_up_to_less_than_one_and_the_fit_pickles():
 def test_refusals_name_their_remedy(changes, settings, message):
     with pytest.raises(PanelcredError, match=message):
         replace(simulate("poisson", "crossed"), **changes).fit(**settings)
+
+
+@pytest.mark.parametrize("exposure", [1e5, 1e7])
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_huge_counts_give_the_error_of_a_mean_of_known_levels(exposure, is_nested):
+    rng, towns = np.random.default_rng(0), np.arange(300) // 6
+    logs = rng.normal(0, 0.5, 50) + rng.normal(0, 0.5, 10).repeat(5)
+    weights = np.full(300, exposure)
+    y = rng.poisson(weights * np.exp(logs[towns])) / weights
+    groupings = [Grouping(towns, 50), Grouping(towns // 5, 10)][: 1 + is_nested]
+    fit = fit_generalised(y, np.ones((300, 1)), groupings, Family.of_power(1.0), weights=weights)
+    means = logs.reshape(10, 5).mean(axis=1) if is_nested else logs
+    assert fit.converged
+    assert fit.covariance.item() == pytest.approx(means.var() / len(means), rel=5e-3)
+
+
+def test_a_hierarchy_with_many_levels_in_each_tier_recovers_its_variances():
+    rng, levels = np.random.default_rng(0), np.arange(28_000)
+    groupings = [Grouping(levels // size, len(levels) // size) for size in (1, 4, 40)]
+    logs = sum(rng.normal(0, 0.3, one.n_levels)[one.codes] for one in groupings)
+    y = rng.poisson(30 * np.exp(logs)).astype(float)
+    fit = fit_generalised(y, np.ones((len(y), 1)), groupings, Family.of_power(1.0))
+    # Each is within about three of its standard errors.
+    for found, error in zip(fit.covariances, (0.004, 0.007, 0.016), strict=True):
+        assert found.item() == pytest.approx(0.09, abs=error)
+
+
+def test_a_crossing_that_fills_in_is_refused_before_any_search():
+    first, second = np.random.default_rng(0).integers(12_000, size=(2, 150_000))
+    groupings, steps = [Grouping(first, 12_000), Grouping(second, 12_000)], []
+    y, x = 1.0 * (first % 3), np.ones((len(first), 1))
+    with pytest.raises(PanelcredError, match=r"limit is 6,000.*coarser level") as refusal:
+        fit_generalised(y, x, groupings, Family.of_power(1.0), callback=steps.append)
+    assert refusal.value.kind == "too_large"
+    assert steps == []
