@@ -162,11 +162,12 @@ def reduce_rows(rows: Rows, n_groups: int) -> ReducedPanel:
         place.append(len(distinct) if twin is None else twin)
         distinct += [column] if twin is None else []
     place.append(len(distinct))
+    is_sorted = not (groups[1:] < groups[:-1]).any()
     counts = np.bincount(groups, minlength=n_groups)
     rotated = np.zeros((q, len(distinct) + 1, n_groups))
     squares, triangles, log_weights = np.empty(n_groups), [], 0.0
-    for run, members in _runs(groups, counts):
-        sums = _GroupSums(groups[run], counts[members], members.start)
+    for run, members in _runs(groups, counts) if is_sorted else [(slice(None), slice(0, n_groups))]:
+        sums = _GroupSums(groups[run], counts[members], members.start, is_sorted=is_sorted)
         root = np.sqrt(weights[run])
         columns = np.empty((len(distinct) + 1, *sums.arrange(root).shape))
         for at, column in enumerate([*distinct, y]):
@@ -189,19 +190,16 @@ def reduce_rows(rows: Rows, n_groups: int) -> ReducedPanel:
 
 def _runs(groups: Ints, counts: Ints) -> list[tuple[slice, slice]]:
     """Cut rows that are in order of group into runs that stay in cache, each with its groups."""
-    if len(groups) <= _RUN or (groups[1:] < groups[:-1]).any():
-        return [(slice(0, len(groups)), slice(0, len(counts)))]
     heads = np.r_[0, counts.cumsum()]
-    cuts = np.unique(np.r_[0, groups[_RUN::_RUN], len(counts)]).tolist()
+    cuts = [*sorted({0, *groups[_RUN::_RUN].tolist()}), len(counts)]
     return [(slice(heads[low], heads[high]), slice(low, high)) for low, high in pairwise(cuts)]
 
 
 class _GroupSums:
     """Sums rows by group. Groups of one size, in order, become columns, which is much faster."""
 
-    def __init__(self, groups: Ints, counts: Ints, first: int) -> None:
-        is_even = len(groups) > 0 and counts.min() == counts.max()
-        is_even = is_even and (groups[1:] >= groups[:-1]).all()
+    def __init__(self, groups: Ints, counts: Ints, first: int, *, is_sorted: bool) -> None:
+        is_even = is_sorted and len(groups) > 0 and counts.min() == counts.max()
         self.n_groups, self.groups = len(counts), None if is_even else groups - first
 
     def arrange(self, values: Floats) -> Floats:

@@ -6,6 +6,7 @@ are (Λs, rows, columns).
 """
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -97,6 +98,8 @@ def root_of_identity_plus(stack: Floats) -> Floats:
     A is singular.
     """
     size, columns, *groups = stack.shape
+    if size <= 2 and columns:
+        return _small_root(stack)
     root = np.zeros((size, size, *groups))
     squares: list[Floats | float] = [1.0] * size
     for column in range(columns):
@@ -118,6 +121,21 @@ def root_of_identity_plus(stack: Floats) -> Floats:
     return root
 
 
+def _small_root(stack: Floats) -> Floats:
+    """Do the same for one row or two, from |I + AA'|, which is a sum of squares."""
+    root = np.zeros((len(stack), len(stack), *stack.shape[2:]))
+    squares = np.einsum("ab...,ab...->a...", stack, stack)
+    first = squares[0] + 1
+    np.sqrt(first, out=root[0, 0])
+    if len(stack) == 2:
+        (top, bottom), determinant = stack, first + squares[1]
+        for left, right in combinations(range(len(top)), 2):
+            determinant += (top[left] * bottom[right] - top[right] * bottom[left]) ** 2
+        np.divide(np.einsum("b...,b...->...", top, bottom), root[0, 0], out=root[1, 0])
+        np.sqrt(determinant / first, out=root[1, 1])
+    return root
+
+
 def cholesky(stack: Floats) -> Floats:
     """Return the lower Cholesky factor of each positive definite matrix."""
     lower = np.zeros(stack.shape)
@@ -135,8 +153,8 @@ def solve_lower(lower: Floats, right: Floats) -> Floats:
     for row in range(len(lower)):
         rest = right[row]
         for column in range(row):
-            rest = rest - lower[row, column] * solution[column]
-        np.multiply(rest, 1 / lower[row, row], out=solution[row])
+            rest = np.subtract(rest, lower[row, column] * solution[column], out=solution[row])
+        np.divide(rest, lower[row, row], out=solution[row])
     return solution
 
 

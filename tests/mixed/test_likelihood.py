@@ -1,9 +1,11 @@
+from dataclasses import astuple, replace
+
 import numpy as np
 import pytest
 from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.numdiff import approx_fprime
 
-from panelcred.mixed import stacks
+from panelcred.mixed import reduction, stacks
 from panelcred.mixed.likelihood import Likelihood
 from panelcred.mixed.model import CholeskyModel
 from panelcred.mixed.reduction import Rows, reduce_rows
@@ -50,10 +52,47 @@ def test_batches_do_not_change_the_answer(monkeypatch):
     np.testing.assert_allclose(likelihood.slope(np.eye(3))[1], gradient, rtol=1e-11)
 
 
+@pytest.mark.parametrize("counts", [[4] * 9, [4, 4, 4, 0, 1, 12, 2, 3, 0]])
+def test_rows_in_order_reduce_in_runs_as_shuffled_rows_do(counts, monkeypatch):
+    monkeypatch.setattr(reduction, "_RUN", 7)
+    rng, groups = np.random.default_rng(4), np.repeat(np.arange(9), counts)
+    y, weights, *others = rng.lognormal(size=(5, len(groups)))
+    columns = y, np.transpose(others[:2]), np.transpose(others[1:]), weights, groups
+    order = rng.permutation(len(groups))
+    in_runs = reduce_rows(Rows(*columns), 9)
+    shuffled = reduce_rows(Rows(*(column[order] for column in columns)), 9)
+    for ours, expected in zip(astuple(in_runs), astuple(shuffled), strict=True):
+        np.testing.assert_allclose(ours, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("known_scale", [None, 0.7])
+def test_average_information_at_several_points_is_its_definition(known_scale):
+    rows, rng = random_rows(5), np.random.default_rng(5)
+    likelihood = replace(
+        Likelihood.of(reduce_rows(rows, 9), (slice(0, 3),)), known_scale=known_scale
+    )
+    factors, halves = rng.normal(size=(2, 3, 3)), rng.normal(size=(2, 4, 3, 3))
+    directions = halves + halves.swapaxes(2, 3)
+    found = likelihood.slopes(factors).average_information(directions)
+
+    (xy, z), same = rows.scaled(), rows.groups[:, None] == rows.groups
+    x, y, degrees = xy[:, :-1], xy[:, -1], len(xy) - 2
+    for factor, changes, ours in zip(factors, directions, found, strict=True):
+        inverse = np.linalg.inv(np.eye(len(y)) + same * (z @ factor @ factor.T @ z.T))
+        p = inverse - inverse @ x @ np.linalg.solve(x.T @ inverse @ x, x.T @ inverse)
+        scale = known_scale or y @ p @ y / degrees
+        moved = (same * (z @ changes @ z.T)) @ p @ y
+        expected = moved @ p @ moved.T / scale
+        if known_scale is None:
+            expected -= np.outer(moved @ p @ y, moved @ p @ y) / (scale**2 * degrees)
+        np.testing.assert_allclose(ours, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("size", [1, 2, 4])
 @pytest.mark.parametrize("columns", [0, 1, 4])
-def test_root_of_identity_plus_is_the_cholesky_factor(columns):
-    stack = np.random.default_rng(3).normal(size=(4, columns, 5))
-    expected = [np.linalg.cholesky(np.eye(4) + a @ a.T) for a in np.moveaxis(stack, 2, 0)]
+def test_root_of_identity_plus_is_the_cholesky_factor(size, columns):
+    stack = np.random.default_rng(3).normal(size=(size, columns, 5))
+    expected = [np.linalg.cholesky(np.eye(size) + a @ a.T) for a in np.moveaxis(stack, 2, 0)]
     np.testing.assert_allclose(np.moveaxis(stacks.root_of_identity_plus(stack), 2, 0), expected)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import panelcred as pc
+from panelcred.mixed.model import CholeskyModel
 from support import awkward_optima, dense
 from support.awkward_panels import awkward_panel
 
@@ -61,3 +62,32 @@ def test_a_start_at_zero_leaves_the_boundary():
     fit = pc.Credibility(formula, weights="w", start=np.zeros((2, 2))).fit(data)
     assert not fit.singular
     assert fit.loglik == pytest.approx(pc.Credibility(formula, weights="w").fit(data).loglik)
+
+
+@pytest.mark.parametrize("outliers", [0, 1])
+def test_a_sample_of_the_risks_chooses_as_good_a_start(outliers, monkeypatch):
+    data = many_risks(3, 1200, [[0.5, 0], [0.1, 0.2]])
+    data.loc[data["risk"] == 1, "y"] += 300 * outliers  # a risk that the sample leaves out
+    monkeypatch.setattr("panelcred.mixed.starts._SAMPLE", 300)
+    formula = "y ~ year + (year | risk)"
+    quick = pc.Credibility(formula, weights="w").fit(data)
+    by_statsmodels = pc.Credibility(formula, weights="w", start="swamy").fit(data)
+    assert quick.converged
+    assert quick.loglik == pytest.approx(by_statsmodels.loglik, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [({}, set()), ({"optimizer": "cg"}, {"cg"}), ({"start": "unit"}, {"bfgs"})],
+)
+def test_statsmodels_climbs_when_a_setting_asks_for_it(settings, expected, monkeypatch):
+    used, fit = set(), CholeskyModel.fit
+
+    def spy(self, *args, method, **options):
+        used.add(method)
+        return fit(self, *args, method=method, **options)
+
+    monkeypatch.setattr(CholeskyModel, "fit", spy)
+    data = many_risks(2, 30, [[1, 0], [0.2, 0.5]])
+    assert pc.Credibility("y ~ year + (year | risk)", weights="w", **settings).fit(data).converged
+    assert used == expected

@@ -161,7 +161,8 @@ class Credibility(_Model):
     engine : {"reduced", "mixedlm"}
         Our likelihood on per-risk sums, or statsmodels' much slower MixedLM as a cross-check.
     optimizer : {"bfgs", "lbfgs", "cg", "nm", "powell"}
-        The statsmodels optimiser.
+        The statsmodels optimiser. With ``"bfgs"`` and the default `start`, Newton steps go first,
+        and it runs only if they do not settle on one peak.
     start : {"several", "swamy", "unit"} or array_like
         Where the search starts: at several points, at Swamy's estimate, where an average risk is
         half credible, or at a given between covariance. MixedLM takes Swamy's for ``"several"``.

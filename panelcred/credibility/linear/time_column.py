@@ -9,6 +9,8 @@ from panelcred.core.columns import as_numbers
 from panelcred.core.errors import PanelcredError
 from panelcred.core.formulas.design import Design
 
+_GLANCE = 1000  # rows
+
 
 def find_calendar(
     rows: pd.DataFrame, numeric: list[str], groups: Ints, time: str | None
@@ -60,8 +62,12 @@ def _step(periods: Floats) -> float:
 def _distinct(column: pd.Series) -> Floats:
     """Return a column's values in order. Counting whole numbers is faster than hashing them."""
     values = column.to_numpy()
-    if values.dtype == np.int64 and values.min() >= 0 and values.max() < len(values):
-        return np.flatnonzero(np.bincount(values)).astype(float)
+    if values.dtype == np.int64 and (low := int(values.min())) >= 0:
+        first, high = np.unique(values[:_GLANCE]), int(values.max())
+        if len(first) == high - low + 1:  # the first rows have every period already
+            return first.astype(float)
+        if high < len(values):
+            return np.flatnonzero(np.bincount(values)).astype(float)
     return np.sort(as_numbers(column.drop_duplicates()))
 
 
