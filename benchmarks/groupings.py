@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from credibility import simulate_levels
 
 import harness
 import panelcred as pc
+from credibility import simulate_levels
 from harness import Check, Options
 
 HIERARCHIES = {

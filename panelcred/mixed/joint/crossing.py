@@ -97,5 +97,5 @@ class Crossing:
         places = np.arange(whole.shape[1])
         for at, span in enumerate(columns.spans(self.shapes[1:]), 1):
             places[span] += self.spans[at].start - span.start
-        parts = whole.data, places[whole.indices].astype(whole.indices.dtype), whole.indptr
-        return sparse.csr_array(parts, shape=whole.shape)
+        moved = whole.data, places[whole.indices].astype(whole.indices.dtype), whole.indptr
+        return sparse.csr_array(moved, shape=whole.shape)

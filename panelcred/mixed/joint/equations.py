@@ -85,7 +85,7 @@ class SparsePart:
         for one, other in combinations(range(len(rows)), 2):
             of_sum = covariance @ self.pattern.gram((rows[one] + rows[other])[None])
             total[one, other] = (of_sum - total[one, one] - total[other, other]) / 2
-        return total + np.triu(total, 1).T
+        return np.asarray(total + np.triu(total, 1).T)
 
     @cached_property
     def _inverse(self) -> Floats:

@@ -14,7 +14,7 @@ _PAIR_COST = 300  # of looking up one entry of the inverse, in entries of a dens
 def inverse_forms(factor: Factor, rows: Matrix) -> Floats:
     """Return d'A⁻¹d for each row d."""
     layout, lengths, forms = factor.layout, np.diff(rows.indptr), np.zeros(rows.shape[0])
-    for length in np.flatnonzero(np.bincount(lengths)[1:]) + 1:
+    for length in (np.flatnonzero(np.bincount(lengths)[1:]) + 1).tolist():
         chosen, n_pairs = np.flatnonzero(lengths == length), length * (length + 1) // 2
         is_long = n_pairs > layout.size + layout.length / _PAIR_COST
         step = _CHUNK // (layout.size if is_long else n_pairs) + 1

@@ -94,9 +94,7 @@ class Pattern:
     def gram(self, rows: Floats) -> Floats:
         """Return the values of the sum of R'R, where each row holds an R's values on `visits`."""
         if self._pairs is None:
-            return np.sum(
-                [self.values(one.T @ one) for one in map(self.visits.matrix, rows)], axis=0
-            )
+            return self.values(sum(one.T @ one for one in map(self.visits.matrix, rows)))
         partners, *places = self._pairs
         shape = self.n_stored, rows.shape[1]
         first, *others = (
@@ -144,7 +142,8 @@ class Pattern:
 
     def own_blocks(self, values: Floats) -> list[Floats]:
         """Return for each layer the stack of its groups' blocks on the diagonal."""
-        matrix, found = self.matrix(values), []
+        matrix = self.matrix(values)
+        found: list[Floats] = []
         for shape, span in zip(self.shapes, columns.spans(self.shapes), strict=True):
             found.append(stack := np.empty((shape.terms, shape.terms, shape.slots)))
             for row, column in product(range(shape.terms), repeat=2):
@@ -155,7 +154,7 @@ class Pattern:
 
     def own_products(self, left: Floats, matrices: Sequence[Floats], right: Floats) -> list[Floats]:
         """Return `own_blocks` of S M T for symmetric S and T, with M as in `between`."""
-        found = [np.zeros((shape.terms, shape.terms, shape.slots)) for shape in self.shapes]
+        found: list[Floats] = [np.zeros((one.terms, one.terms, one.slots)) for one in self.shapes]
         for block in self._blocks:
             loaded = np.einsum("cd,bdn->bcn", matrices[block.right], block.of(right))
             parts, totals = np.einsum("acn,bcn->abn", block.of(left), loaded), found[block.left]

@@ -35,8 +35,8 @@ class _SparseErrors(NamedTuple):
 
     def of_rows(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
         errors = np.empty(len(groups))
-        step = 8 * _CHUNK * self.coupling[0].shape[0] // (self.coupling[0].nnz + _CHUNK // 100) + 1
-        for run in _runs(len(groups), step):
+        n_entries = np.diff(self.coupling[0].indptr)[groups].sum()
+        for run in _runs(len(groups), len(groups) // (n_entries // (4 * _CHUNK) + 1) + 1):
             fall = columns.combine(z[run].T, [part[groups[run]] for part in self.coupling])
             rows = x[run] @ self.loading - fall
             errors[run] = inverse_forms(self.factor, rows)
@@ -132,9 +132,10 @@ def joint_predictor(
     smoother = stacks.premultiply(sigma * likelihood.layers[0].basis, smoother)
     coupling = np.zeros((rows.shape[2] + 1, len(rows), rows.shape[1] - 1))
     coupling[:-1] = stacks.product(smoother, rows[:, :-1]).transpose(2, 0, 1)
-    sparse_errors = equations.sparse and _sparse_errors(
-        equations.sparse, sigma * to_columns, likelihood.reduced.sparse_times(smoother)
-    )
+    sparse_errors = None
+    if equations.sparse is not None:
+        fall = likelihood.reduced.sparse_times(smoother)
+        sparse_errors = _sparse_errors(equations.sparse, sigma * to_columns, fall)
     own_error = _error_root(
         stacks.times(likelihood.first.panel.z, roots[0]), layers[0].between_root
     )
