@@ -16,8 +16,8 @@ from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.errors import PanelcredError
 
 # Costs, in the time of one pair of neighbours.
-_STAGE_COST = 8_000
-_CORE_COST = 1 / 400  # times the cube of the core's size
+_STAGE_COST = 1_500
+_CORE_COST = 1 / 1000  # times the cube of the core's size
 _WIDE_PAIRS = 20_000_000
 _BORDER_SHARE = 1 / 12  # an unknown joined to this share of all others is held as a dense column
 
@@ -49,7 +49,7 @@ def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str)
         is_chosen, pairs = _next_stage(graph, ~is_last[left], n_border)
         core, own = len(left) + n_border, pairs[is_chosen].sum()
         # The last term is the work of finding the next stage.
-        cost = own + _STAGE_COST + graph.nnz / 10
+        cost = own + _STAGE_COST * (own > 0) + graph.nnz / 10
         n_pairs += cost
         # A stage also makes a few passes over the border.
         if _saving(core, is_chosen) < cost + n_border * core / 5:
