@@ -205,7 +205,7 @@ class Likelihood:
         ]
 
         def shared(part: Floats) -> Floats:
-            return part.transpose(2, 0, 1, 3) @ part[-1].transpose(1, 2, 0)[:, None]
+            return np.asarray(part.transpose(2, 0, 1, 3) @ part[-1].transpose(1, 2, 0)[:, None])
 
         return Explained(
             np.sum([stacks.gram(part[0 if self.reml else -1 :]) for part in products], axis=0),

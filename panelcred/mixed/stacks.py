@@ -81,7 +81,7 @@ def triangle(
     padded[..., : len(more_rows), :] = more_rows
     parts = [np.moveaxis(stack, (0, 1), (-2, -3)).reshape(*lead, columns, -1) for stack in stacks]
     rows = [np.linalg.qr(part.swapaxes(-1, -2), mode="r") for part in parts if part.size]
-    upper = np.linalg.qr(np.concatenate([padded, *rows], axis=-2), mode="r")
+    upper = np.asarray(np.linalg.qr(np.concatenate([padded, *rows], axis=-2), mode="r"))
     return np.where(upper.diagonal(0, -2, -1)[..., None] < 0, -upper, upper)
 
 

@@ -318,7 +318,7 @@ class CredibilityResult(HasCoefficients, Result):
         if interval is None:
             return pd.Series(forecast.premium, index=index, name="premium")
         check_number("interval", interval, above=0, below=1)
-        refuse_large_prediction(*x.shape, copies=3)
+        refuse_large_prediction(x.shape[0], x.shape[1], copies=3)
         z, groups = parts[self._record.grouping]
         columns = {
             "z": pricing.reliability(self._record.grouping, z, groups),

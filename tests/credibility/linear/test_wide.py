@@ -34,13 +34,13 @@ def is_wide(fit):
     return isinstance(fit._record.structure.likelihood, WideLikelihood)
 
 
-def both_ways(formula, data, monkeypatch, **settings):
+def both_ways(formula, data, monkeypatch, *, stays_sparse=True, **settings):
     model = pc.Credibility(formula, weights="w", **settings)
     wide = model.fit(data)
     with monkeypatch.context() as patch:
         patch.setattr("panelcred.core.formulas.design._WIDE", 10**6)
         dense = model.fit(data)
-    assert is_wide(wide)
+    assert is_wide(wide) == stays_sparse
     assert not is_wide(dense)
     return wide, dense
 
@@ -84,6 +84,13 @@ def test_what_builds_on_a_fit_agrees_too(monkeypatch):
         lambda fit: pc.likelihood_ratio_test(smaller, fit).statistic,
     ]:
         np.testing.assert_allclose(answer(wide), answer(dense), rtol=1e-6)
+
+
+def test_a_book_of_few_risks_goes_back_to_dense_algebra(monkeypatch):
+    data = book(2, n_risks=15, n_levels=15)
+    wide, dense = both_ways("y ~ C(visit) + (1 | risk)", data, monkeypatch, stays_sparse=False)
+    pd.testing.assert_frame_equal(wide.to_frame(), dense.to_frame())
+    pd.testing.assert_frame_equal(wide.residuals(), dense.residuals())
 
 
 @pytest.mark.parametrize(
