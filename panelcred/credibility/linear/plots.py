@@ -69,7 +69,8 @@ def shrinkage(fit: LinearFit, premiums: pd.DataFrame) -> Figure:
     """Draw the move from each risk's own estimate to its premium, heaviest risk first."""
     table = premiums.sort_values("weight", ascending=False, kind="stable")
     table, part = _spread_over(table, _MOST_ROWS)
-    title = f"From own estimate to premium{pricing_caption(fit)}, heaviest first{part}"
+    gap = "\n" if part else " "  # a large book's long labels leave no room for one line
+    title = f"From own estimate to premium{pricing_caption(fit)},{gap}heaviest first{part}"
     figure, axes = _risk_rows(table.index, title, fit.portfolio.formula.response)
     rows = np.arange(len(table))
     if np.allclose(table["collective"], table["collective"].iloc[0], rtol=1e-9, atol=0):

@@ -3,7 +3,6 @@
 import gc
 import pickle
 import weakref
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -204,13 +203,12 @@ def test_the_fewer_nodes_of_a_large_book_make_no_jump(formula, spread, monkeypat
 
 
 def test_nodes_share_the_elimination_of_the_risks_and_get_the_same_deviance():
-    structure = record_of(fitted(NESTED, panel(12))).structure
-    plain = structure.likelihood
-    sharing = replace(plain, recent={})
-    factors = [np.diag(one) for one in [(1, 1), (1, 2), (2, 2), (1, 3), (3, 1), (2, 1.0)]]
-    assert [sharing.deviance(one) for one in factors] == [plain.deviance(one) for one in factors]
-    assert sharing.factorise(factors[0]).products is sharing.factorise(factors[1]).products
-    assert len(sharing.recent) == 2
+    sharing = record_of(fitted(NESTED, panel(12))).structure.likelihood
+    fresh = pickle.dumps(sharing)
+    factors = [np.diag(one) for one in [(1, 1), (1, 2), (2, 2), (1, 3), (3, 1), (3, 1 + 1e-9)]]
+    expected = [pickle.loads(fresh).deviance(one) for one in factors]
+    assert [sharing.deviance(one) for one in factors] == expected
+    assert sharing.factorise(factors[0])[0] is sharing.factorise(factors[1])[0]
 
 
 def test_a_costly_likelihood_is_integrated_with_fewer_points():
