@@ -158,6 +158,11 @@ def _polish(likelihood: Surface, factor: Floats, near: Summit | None = None) -> 
                 deviance, left = model.slope(params)[0] - gain, gain * (length / previous) ** 2
                 return _finish(likelihood, model, params + step, deviance, left)
             if model.loglike(params + step) < height - rounding_error(likelihood):
+                if gain >= CONVERGED:
+                    # A step overshoots where the curvature is near zero. A shorter one moves on
+                    # from there, so that the next round has a better Hessian.
+                    shorter = (params + step / 4**cut for cut in range(1, 6))
+                    params = next((one for one in shorter if model.loglike(one) > height), params)
                 break
             params, change, previous = params + step, score, length
             score, height = model.score(params), model.loglike(params)
