@@ -11,7 +11,7 @@ import panelcred as pc
 from panelcred.core import limits
 from panelcred.credibility.linear.groupings import read_groupings
 from panelcred.mixed import columns
-from panelcred.mixed.joint import JointLikelihood, Layer, crossing, pattern
+from panelcred.mixed.joint import JointLikelihood, Layer, crossing, forms, pattern, predictor
 from panelcred.mixed.sparse import ordering
 from tests.support.dense_joint import FORMULAS, Dense, panel
 
@@ -81,7 +81,9 @@ def test_the_slope_and_average_information_follow_their_formulas(seed, name, rem
 
 @pytest.mark.usefixtures("sparse_solver")
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(SEVERAL)))
-def test_any_mix_of_groups_has_the_premium_and_error_of_the_definition(seed, name):
+def test_any_mix_of_groups_has_the_premium_and_error_of_the_definition(seed, name, monkeypatch):
+    monkeypatch.setattr(predictor, "_CHUNK", 40)
+    monkeypatch.setattr(forms, "_CHUNK", 40)
     data, rng = panel(seed, decades=3), np.random.default_rng(seed)
     fit = at_supplied(FORMULAS[name], data, seed)
     # Most of these groups never met in the data, and some are not in it.
