@@ -73,11 +73,18 @@ class MackModel:
         """The steps that some origin takes after it has begun to vary."""
         return np.asarray(np.logical_or.accumulate(self.needed, axis=1))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def of_reserves(self) -> tuple[Column, Column]:
         """Return the process and parameter variance of the reserves."""
         # An unknown sigma leaves the error unknown, even if a later factor is estimated as zero.
         is_unknown = np.isnan(self.sigma2 + self.factor_variance)
-        return self._variances(np.where(is_unknown, np.nan, self._growth_after)[:, None])
+        growth = np.where(is_unknown, np.nan, self._growth_after)
+        # All origins have the same slopes here, so each sum of `_variances` is one product.
+        process = _over_steps(self._step_variances, times(growth**2, self.sigma2))
+        of_factors = times(growth**2, self.factor_variance)
+        parameter = _over_steps(self._starts**2, of_factors)
+        shared = times(sum_along(self._starts, 1) ** 2, of_factors).sum(axis=1)
+        return Column(process, process.sum(axis=1)), Column(parameter, np.where(np.isnan(parameter).any(axis=1), np.nan, shared))
 
     def of_sum(self, shares: Floats) -> tuple[Floats, Floats]:
         """Return the process and parameter variance of Σ share × increment, for each segment.
@@ -198,3 +205,11 @@ class MackModel:
         process = noise + revision**2 * spread, noise * (1 + total_revision * weights) ** 2
         parameter = slopes**2, slopes.sum(axis=1, keepdims=True) ** 2
         return over_steps(*process, self.sigma2), over_steps(*parameter, self.factor_variance)
+
+
+def _over_steps(cells: Floats, estimates: Floats) -> Floats:
+    """Sum each origin's cells, each `times` its segment's estimate for the step."""
+    sums = np.einsum("sok,sk->so", cells, estimates)
+    undefined = np.flatnonzero(~np.isfinite(estimates).all(axis=1))
+    sums[undefined] = sum_along(times(cells[undefined], estimates[undefined, None]), 2)
+    return np.asarray(sums)
