@@ -1,4 +1,4 @@
-"""Run jobs at the sizes in docs/limits.md, each in its own process under a 6 GB cap (Linux only).
+"""Run jobs at the sizes in docs/data/limits.md, each in its own process under a 6 GB cap (Linux only).
 
     python benchmarks/limits.py [--share 0.1] [word ...]
 

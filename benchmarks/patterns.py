@@ -1,6 +1,6 @@
 """The error of a year-end pattern at other ages and grains, on claims with a known lag.
 
-Run ``python benchmarks/patterns.py``. It prints the table of docs/reserving_patterns.md.
+Run ``python benchmarks/patterns.py``. It prints the table of docs/reserving/patterns.md.
 """
 
 import sys

@@ -57,6 +57,6 @@ def test_the_reference_lists_every_export_and_result():
 
 def test_the_readme_links_every_guide_and_notebook_and_nothing_missing():
     linked = set(re.findall(r"\]\((.+?)\)", (ROOT / "README.md").read_text(encoding="utf-8")))
-    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+    pages = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")]
     assert {page.relative_to(ROOT).as_posix() for page in pages} - linked == {"docs/index.md"}
     assert [link for link in linked if not (ROOT / link).exists()] == []

@@ -1,4 +1,4 @@
-"""Sizes that fit in 6 GB. docs/limits.md lists them, and benchmarks/limits.py measures them.
+"""Sizes that fit in 6 GB. docs/data/limits.md lists them, and benchmarks/limits.py measures them.
 
 Python and its libraries take about 2 GB of that as address space, so a job has under 4 GB.
 """

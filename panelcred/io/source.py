@@ -20,7 +20,7 @@ from panelcred.core.progress import tick
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 Format: TypeAlias = Literal["text", "xlsx", "xls", "xlsb", "ods", "parquet"]
 
-# What fits in 6 GB. docs/limits.md gives the measurements.
+# What fits in 6 GB. docs/data/limits.md gives the measurements.
 MAX_BYTES = 400_000_000
 MAX_TEXT_BYTES = 250_000_000
 MAX_CELLS = {"text": 20_000_000, "workbook": 6_000_000, "Parquet": 50_000_000}

@@ -138,7 +138,7 @@ def test_every_method_and_every_argument_of_the_readers_is_offered():
 
 
 def test_the_manual_lists_every_flag_and_method():
-    page = (ROOT / "docs" / "command_line.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/data/command_line.md").read_text(encoding="utf-8")
     flags = flags_of("credibility") | flags_of("reserve")
     assert {*flags, *METHODS} - set(re.findall(r"[\w-]+", page)) == {"-h"}
 

@@ -154,7 +154,7 @@ def test_rows_count_once_for_each_of_several_groupings(monkeypatch):
 
 
 def test_the_page_states_each_limit():
-    page = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/data/limits.md").read_text(encoding="utf-8")
     for name, limit in vars(limits).items():
         if name.isupper() and limit >= 10**6:
             assert f"| {limit // 10**6} million" in page, name
