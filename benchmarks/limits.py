@@ -1,4 +1,4 @@
-"""Run jobs at the sizes in docs/data/limits.md, each in its own process under a 6 GB cap (Linux only).
+"""Run jobs at the sizes in docs/data/limits.md, each in a process capped at 6 GB (Linux only).
 
     python benchmarks/limits.py [--share 0.1] [word ...]
 

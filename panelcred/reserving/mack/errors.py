@@ -84,7 +84,8 @@ class MackModel:
         of_factors = times(growth**2, self.factor_variance)
         parameter = _over_steps(self._starts**2, of_factors)
         shared = times(sum_along(self._starts, 1) ** 2, of_factors).sum(axis=1)
-        return Column(process, process.sum(axis=1)), Column(parameter, np.where(np.isnan(parameter).any(axis=1), np.nan, shared))
+        shared[np.isnan(parameter).any(axis=1)] = np.nan
+        return Column(process, process.sum(axis=1)), Column(parameter, shared)
 
     def of_sum(self, shares: Floats) -> tuple[Floats, Floats]:
         """Return the process and parameter variance of Σ share × increment, for each segment.
