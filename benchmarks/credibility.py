@@ -91,7 +91,7 @@ def time_lme4(data: pd.DataFrame, repeats: int) -> tuple[float, Answer]:
         package="lme4",
         setup="data$risk <- factor(as.integer(data$risk))",
         timed=f"""
-            fit <- lmer(y ~ t + (t | risk), data, weights = w)
+            fit <- suppressMessages(lmer(y ~ t + (t | risk), data, weights = w))
             effects <- as.matrix(ranef(fit, condVar = FALSE)$risk)
             at <- c(1, {PERIODS + 1})
             c(logLik(fit), sigma(fit)^2, sum(fixef(fit) * at) + effects %*% at)
@@ -229,6 +229,19 @@ def million(options: Options) -> Iterator[Check]:
     yield Check(f"Peak GB, {large:,} risks", gigabytes, "at most", 3, "whole process, with data")
 
 
+def time_our_factor(risks: int, varies: bool, repeats: int) -> float:
+    data = simulate_factor(risks, varies=varies)
+    return harness.best_of(repeats, lambda: our_factor(data))[0]
+
+
+def factor_memory(options: Options) -> Iterator[Check]:
+    risks = options.size(20_000)
+    for title, varies in [("of risks", False), ("of rows", True)]:
+        seconds, gigabytes = harness.in_child(time_our_factor, risks, varies, options.repeats)
+        name = f"Peak GB, {CLASSES} classes {title}, {risks:,} risks"
+        yield Check(name, gigabytes, "at most", 0.5, f"whole process; {seconds:.2f} s a fit")
+
+
 CASES = {
     # lme4's default optimiser stops 0.004 short of the best log-likelihood here, and warns of it.
     # That alone moves its premiums by 1e-4.
@@ -249,7 +262,7 @@ CASES = {
             f"{CLASSES} classes {title}: speed-up on lme4",
             our_factor,
             time_lme4_factor,
-            risks=20_000,
+            risks=2_500,  # on 20,000 risks lme4 takes minutes
             target=20,
             tolerance=1e-4,
             draw=partial(simulate_factor, varies=varies),
@@ -299,6 +312,7 @@ CASES = {
         tolerance=1e-9,
     ),
     "million": million,
+    "factor-memory": factor_memory,
 }
 
 if __name__ == "__main__":
