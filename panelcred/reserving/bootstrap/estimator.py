@@ -105,7 +105,7 @@ class ODPBootstrap(Selection):
     """
 
     max_cells = 20_000_000
-    further_by_segment = ("tail_se",)
+    _further_by_segment = ("tail_se",)
 
     draws: int = 10_000
     seed: int | None = None

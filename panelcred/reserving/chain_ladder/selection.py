@@ -56,7 +56,7 @@ class Selection(ReserveEstimator):
     """The settings that `ChainLadder` describes, shared by the methods built on it."""
 
     # The settings that a segment may have of its own, beside those declared here.
-    further_by_segment: ClassVar[tuple[str, ...]] = ()
+    _further_by_segment: ClassVar[tuple[str, ...]] = ()
 
     average: Average | Mapping[Any, Average] | None = None
     variance_power: float | None = None
@@ -185,7 +185,7 @@ class Selection(ReserveEstimator):
         allowed = [
             one.name for one in fields(Selection) if one.name not in ("engine", "by_segment")
         ]
-        allowed += self.further_by_segment
+        allowed += self._further_by_segment
         copied: dict[Any, dict[str, Any]] = {}
         for key, settings in self.by_segment.items():
             if unknown := [name for name in settings if name not in allowed]:

@@ -289,7 +289,7 @@ class Mack(Selection):
     """
 
     max_cells = 15_000_000
-    further_by_segment = ("last_sigma", "sigma_estimator", "tail_sigma", "tail_se")
+    _further_by_segment = ("last_sigma", "sigma_estimator", "tail_sigma", "tail_se")
 
     last_sigma: Literal["mack", "log-linear"] | float = "mack"
     sigma_estimator: Literal["unbiased", "moment"] = "unbiased"
