@@ -7,7 +7,7 @@ PYTEST_ARGS ?= -n 2 --dist worksteal
 BIN := $(abspath $(VENV))/bin
 PIP := -m pip --disable-pip-version-check --quiet
 
-.PHONY: demo test test-oldest lint docs wheel-check notebooks
+.PHONY: demo test test-oldest lint docs wheel-check notebooks pictures
 
 demo: $(VENV)/.runtime
 	@"$(BIN)/python" examples/demo.py
@@ -37,6 +37,9 @@ wheel-check: $(VENV)/.dev
 
 notebooks: $(VENV)/.dev
 	"$(BIN)/python" tests/support/notebooks.py
+
+pictures: $(VENV)/.dev
+	"$(BIN)/python" scripts/pictures.py
 
 $(VENV)/.runtime: pyproject.toml | $(VENV)/bin/pip
 	"$(BIN)/python" $(PIP) install --editable .
