@@ -22,6 +22,7 @@ from panelcred.reserving.base.emergence.result import ActualVsExpected, actual_v
 from panelcred.reserving.base.increments import project_increments
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
+from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.base.remarks import remark_table
 from panelcred.reserving.base.risk.distribution import ReserveDistribution
 from panelcred.reserving.base.risk.totalling import add_up
@@ -421,6 +422,15 @@ class ReserveResult(Result):
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Give the method's own tables for the summary of a lone triangle."""
         return {}
+
+    def _recipe(self) -> Recipe:
+        """Give the factors and loss ratios behind the ultimates, for a workbook."""
+        return Recipe()
+
+
+def recipe_of(fit: ReserveResult) -> Recipe:
+    """Give the inputs from which a spreadsheet can work out a fit's ultimates."""
+    return fit._recipe()
 
 
 def workings(fit: ReserveResult) -> Workings:

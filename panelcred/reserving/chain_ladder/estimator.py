@@ -13,6 +13,7 @@ from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
 from panelcred.reserving.base.projection import as_triangle, project, with_tail_column
+from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.segments import fitted_segment, named_segment
 from panelcred.reserving.base.workings import TailSteps
@@ -23,7 +24,7 @@ from panelcred.reserving.chain_ladder.development import (
     roll_forward,
     shares_developed,
 )
-from panelcred.reserving.chain_ladder.exhibit import FactorExhibit, exhibit_of
+from panelcred.reserving.chain_ladder.exhibit import FactorExhibit, exhibit_of, ladder_recipe
 from panelcred.reserving.chain_ladder.picks import marked
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.patterns.shares import Shares
@@ -119,6 +120,9 @@ class ChainLadderResult(ReserveResult):
 
     def _response(self) -> Response:
         return MULTIPLIES
+
+    def _recipe(self) -> Recipe:
+        return ladder_recipe(self.triangle.arrays.cumulative, self._development)
 
     def _developed(self) -> Floats:
         return shares_developed(self._development.timed_factors)[:, None]

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from panelcred.core.arrays import Floats, divide
+from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.contracts import Reported
 from panelcred.core.errors import check_number, plain
 from panelcred.core.formatting import TEXT_WIDTH, visible
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.projection import Projection, with_tail_column
+from panelcred.reserving.base.recipe import FactorSelection, Recipe
 from panelcred.reserving.base.remarks import LEVELS
 from panelcred.reserving.chain_ladder.averaging import Averaging
 from panelcred.reserving.chain_ladder.development import Development
@@ -141,8 +142,7 @@ def exhibit_of(
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), dtype=object), steps)
 
     earlier, later = cumulative[:, :last], cumulative[:, 1 : last + 1]
-    is_link = ~np.isnan(earlier + later) & ((earlier != 0) | (later != 0))
-    is_used = (development.links.in_average & ~development.trimmed)[at, :, :last]
+    left_out = _left_out(projection.triangle.arrays.cumulative, development)[at, :, :last]
     dates = isinstance(grid.origins, pd.DatetimeIndex)
     origins = pd.Index(list(grid.origins.date if dates else grid.origins), dtype=object)
     # Credible factors are no averages of the segment's own ratios, and none is replaced.
@@ -155,17 +155,43 @@ def exhibit_of(
         "to ultimate": development.to_ultimate[at, : last + 1],
     }
     sources = [[*names, ""], _overrides(development, at, last)]
+    usual = usual_averages(cumulative[None, :, : last + 1], latest)
     segment = {} if axes.segments is None else {"Segment": plain(axes.segments[at])}
     remarks = sorted(projection.remarks, key=lambda remark: LEVELS.index(remark.level))
     return FactorExhibit(
         {**segment, "Method": projection.title, **grid.describe()},
         pd.DataFrame(with_tail_column(divide(later, earlier)), origins, steps),
-        pd.DataFrame(np.pad(is_link & ~is_used, [(0, 0), (0, 1)]), origins, steps),
-        table(_usual_averages(cumulative[:, : last + 1], latest)),
+        pd.DataFrame(np.pad(left_out, [(0, 0), (0, 1)]), origins, steps),
+        table({name: with_tail_column(row[0]) for name, row in usual.items()}),
         table(selection),
         pd.DataFrame(sources, ["average", "override"], steps),
         [remark.sentence(axes, at) for remark in remarks if remark.segments[at]],
     )
+
+
+def ladder_recipe(cumulative: Floats, development: Development) -> Recipe:
+    """Give all segments' factors, with each tail in the last place, and how they were selected."""
+    averages, averaging = development.averages, development.averaging
+    has_data = development.before_tail[:, :-1]
+    factors = np.where(development.before_tail, development.factors, 1.0)
+    factors[:, -1] = np.where(development.at_tail, development.factors, 1.0).prod(axis=1)
+    estimates = development.factors[:, :-1] if averages is None else averages.factors
+    overrides = np.full(factors.shape, "no data")
+    for at, last in enumerate(np.maximum(development.last, 0).tolist()):
+        overrides[at, [*range(last), -1]] = _overrides(development, at, last)
+    selection = FactorSelection(
+        _left_out(cumulative, development),
+        np.where(has_data, estimates, np.nan),
+        np.where(has_data, "credible" if averaging is None else averaging.names, ""),
+        overrides,
+    )
+    return Recipe("chain_ladder", factors, selection)
+
+
+def _left_out(cumulative: Floats, development: Development) -> Bools:
+    earlier, later = cumulative[..., :-1], cumulative[..., 1:]
+    is_link = ~np.isnan(earlier + later) & ((earlier != 0) | (later != 0))
+    return np.asarray(is_link & ~(development.links.in_average & ~development.trimmed))
 
 
 def _overrides(development: Development, at: int, last: int) -> list[str]:
@@ -176,12 +202,12 @@ def _overrides(development: Development, at: int, last: int) -> list[str]:
     return [*np.select(marks, ["given", "curve"], "").tolist(), of_tail]
 
 
-def _usual_averages(cumulative: Floats, latest: int | Sequence[int]) -> dict[str, Floats]:
-    """Average all of each step's ratios, and then the latest few."""
+def usual_averages(cumulative: Floats, latest: int | Sequence[int]) -> dict[str, Floats]:
+    """Average all of each step's ratios, and then the latest few, by segment and step."""
     numbers = list(latest) if isinstance(latest, Iterable) else [latest]
     for number in numbers:
         check_number("latest", number, at_least=1, whole=True)
-    exists = ~np.isnan(cumulative[None, :, :-1] + cumulative[None, :, 1:])
+    exists = ~np.isnan(cumulative[..., :-1] + cumulative[..., 1:])
     recency, shape = exists[:, ::-1].cumsum(axis=1)[:, ::-1], exists.shape[::2]
     windows = {"": exists} | {f", latest {n}": exists & (recency <= n) for n in numbers}
     rows = {}
@@ -191,6 +217,6 @@ def _usual_averages(cumulative: Floats, latest: int | Sequence[int]) -> dict[str
                 (np.full(shape, name), np.full(shape, AVERAGES[name])),
                 np.zeros(shape, int),
             )
-            factors = Averaging(1.0 * kept, *kinds, none, none).apply(cumulative[None]).factors
-            rows[name + window] = with_tail_column(factors[0])
+            averaging = Averaging(1.0 * kept, *kinds, none, none)
+            rows[name + window] = averaging.apply(cumulative).factors
     return rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -16,6 +16,7 @@ from panelcred.reserving.base.projection import (
     Column,
     with_tail_column,
 )
+from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
 from panelcred.reserving.credible.calibration import Calibration, ErrorLaw
 from panelcred.reserving.credible.factors import CredibleFactors
@@ -89,6 +90,10 @@ class CredibleReserveResult(CredibleChainLadderResult):
         if (z := self._projection.columns.get("z")) is None:
             return MULTIPLIES
         return Response("multiplies the share z of a surprise, and adds the rest", z.by_origin)
+
+    def _recipe(self) -> Recipe:
+        recipe = super()._recipe()
+        return replace(recipe, formula="values") if "z" in self._projection.columns else recipe
 
     def _weighted_errors(self, weights: Floats) -> Floats:
         return self._law(weights).root_mean_square

@@ -21,6 +21,7 @@ from panelcred.reserving.base.projection import (
     project,
     whole_period_remark,
 )
+from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.base.sense.exposure import loss_ratio_remarks, odd_exposure
@@ -92,7 +93,14 @@ class _ExposureMethod(ReserveEstimator):
         projection = project(
             triangle, self._title, {**facts, **pattern.facts}, cumulative, columns, remarks, payout
         )
-        return ExposureResult(projection, pattern, expected, self._response())
+        recipe = self._recipe(divide(ratios, levels.to_own))
+        if levels.facts:
+            recipe = replace(recipe, on_level=levels.on_level, trend_factors=levels.trend_factors)
+        return ExposureResult(projection, pattern, expected, self._response(), recipe)
+
+    @abstractmethod
+    def _recipe(self, loss_ratios: Floats) -> Recipe:
+        """Name the formula for a workbook, given the loss ratios at the common level."""
 
     @abstractmethod
     def _loss_ratios(
@@ -194,6 +202,11 @@ class _GivenRatio(_ExposureMethod):
             check_number("loss_ratio", self.loss_ratio, at_least=0)
         object.__setattr__(self, "loss_ratio", deepcopy(self.loss_ratio))
 
+    def _recipe(self, loss_ratios: Floats) -> Recipe:
+        if isinstance(self.loss_ratio, str):
+            return Recipe("bornhuetter_ferguson", cape_cod_decay=1.0)
+        return Recipe("bornhuetter_ferguson", loss_ratios=loss_ratios)
+
     def _loss_ratios(
         self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
@@ -240,6 +253,9 @@ class ExpectedLossRatio(_GivenRatio):
 
     def _response(self) -> Response:
         return IGNORES
+
+    def _recipe(self, loss_ratios: Floats) -> Recipe:
+        return replace(super()._recipe(loss_ratios), formula="expected_loss_ratio")
 
     def _refusals(self, pattern: TrianglePattern) -> list[Remark]:
         if isinstance(self.loss_ratio, str):
@@ -351,6 +367,9 @@ class Benktander(_GivenRatio):
         rule = "adds a surprise, and in each further iteration the share of that still to develop"
         return Response(rule, additions=self.iterations)
 
+    def _recipe(self, loss_ratios: Floats) -> Recipe:
+        return replace(super()._recipe(loss_ratios), iterations=int(self.iterations))
+
     def _loss_ratios(
         self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels
     ) -> tuple[Floats, dict[str, str], list[Remark]]:
@@ -394,6 +413,9 @@ class CapeCod(_ExposureMethod):
                 "it.",
                 setting="decay",
             )
+
+    def _recipe(self, loss_ratios: Floats) -> Recipe:
+        return Recipe("bornhuetter_ferguson", cape_cod_decay=float(self.decay))
 
     def _loss_ratios(
         self, triangle: Triangle, exposure: Floats, developed: Floats, levels: Levels

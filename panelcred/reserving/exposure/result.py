@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from panelcred.reserving.base.projection import (
     Column,
     summed,
 )
-from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.recipe import Recipe
+from panelcred.reserving.base.result import ReserveResult, recipe_of, workings
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.exposure.patterns import TrianglePattern
 from panelcred.reserving.patterns.shares import Shares
@@ -31,6 +32,20 @@ class ExposureResult(ReserveResult):
     _pattern: TrianglePattern
     _expected: Floats
     _answer: Response
+    _loss_ratio_inputs: Recipe
+
+    def _recipe(self) -> Recipe:
+        inputs, fit, triangle = self._loss_ratio_inputs, self._pattern.fit, self.triangle
+        if fit is not None and fit.triangle.shape == triangle.shape:
+            theirs = recipe_of(fit)
+            if theirs.formula == "chain_ladder":
+                return replace(inputs, factors=theirs.factors, selection=theirs.selection)
+        shares = self._developed()
+        common = np.fmax.reduce(shares, axis=1)
+        is_common = np.isclose(shares, common[:, None], rtol=1e-13, atol=0) | np.isnan(shares)
+        if is_common.all() and not (common == 0).any():  # no factor leads on from a share of zero
+            return replace(inputs, factors=divide(common[:, 1:], common[:, :-1]))
+        return replace(inputs, developed=self._pattern.at_latest(triangle))
 
     def _curve(self) -> Shares:
         return self._pattern.curve or super()._curve()
