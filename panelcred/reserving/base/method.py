@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from functools import wraps
 from inspect import isfunction
@@ -76,7 +77,9 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
                 setting="exposure",
             )
         result = _as_result(fit(self, data, *args, **kwargs), triangle, name)
-        projection = replace(workings(result).projection, settings=flatten(self))
+        # A user's own estimator need not be frozen, so the fit keeps a copy of it.
+        kept = self if type(self).__module__.startswith("panelcred.") else copy(self)
+        projection = replace(workings(result).projection, settings=flatten(self), estimator=kept)
         return replace(result, _projection=projection)
 
     return checked

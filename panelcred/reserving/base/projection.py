@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats
+from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.remarks import Level, Remark, marked
 from panelcred.reserving.base.sense.checks import sense_remarks
 from panelcred.reserving.base.sense.evidence import Evidence
-from panelcred.reserving.base.settings import Settings
+from panelcred.reserving.base.settings import Settings, is_ours
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.triangle import Ratios, Triangle
 from panelcred.triangle.triangle_set import TriangleSet, paid_or_first
@@ -98,6 +99,10 @@ class Projection:
         When the last column is paid, if there is a tail.
     settings : mapping
         The estimator's settings as they were given, where `facts` also has what follows from them.
+    estimator : Estimator or None
+        The method that made it, if that is known.
+    findings : tuple of Remark, or None
+        What the sense checks said of a saved fit. They are then not run again.
     """
 
     triangle: Triangle
@@ -109,6 +114,12 @@ class Projection:
     paid: Column | None = None
     payout: Payout | None = None
     settings: Settings = field(default_factory=dict)
+    estimator: Estimator | None = None
+    findings: tuple[Remark, ...] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out an estimator with the user's own code, which another process may lack."""
+        return vars(self) if is_ours(self.estimator) else {**vars(self), "estimator": None}
 
     @property
     def axes(self) -> Axes:
@@ -168,6 +179,8 @@ class Projection:
         The checks run only here, so they add nothing to the time of a fit, and a method that wraps
         another is checked once, on its own figures.
         """
+        if self.findings is not None:
+            return [*self.remarks, *self.findings]
         paid, failed = None if self.paid is None else self.paid.total, self.failed
         found = sense_remarks(Evidence(self.triangle.arrays, self.cumulative, paid), self.remarks)
         checked = (_unmarked(remark, failed) for remark in found)

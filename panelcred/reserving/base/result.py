@@ -93,6 +93,17 @@ class ReserveResult(Result):
         return self._projection.triangle
 
     @property
+    def estimator(self) -> Any:
+        """The method that made this fit, with its settings, to be fitted to later data."""
+        if self._projection.estimator is None:
+            raise PanelcredError(
+                f"This result of {self._projection.title} does not hold its estimator, since that "
+                "is code of your own. Make the estimator again, and call its fit.",
+                kind="no_estimator",
+            )
+        return self._projection.estimator
+
+    @property
     def totals(self) -> pd.DataFrame:
         """The columns of :meth:`to_frame`, with a row for each segment."""
         return self._axes.by_segment(
@@ -218,7 +229,8 @@ class ReserveResult(Result):
         """
         amounts = read_paid(paid, self.triangle)
         remarks = paid_remarks(paid, amounts, self._projection)
-        return replace(self, _projection=replace(self._projection, remarks=remarks, paid=amounts))
+        projection = replace(self._projection, remarks=remarks, paid=amounts, findings=None)
+        return replace(self, _projection=projection)
 
     def actual_vs_expected(self, later: Triangle | TriangleSet) -> ActualVsExpected:
         """Set what has emerged in later data beside what this fit expected, with no refit.

@@ -30,6 +30,16 @@ def flatten(value: object, path: tuple[Hashable, ...] = ()) -> Settings:
     return found
 
 
+def is_ours(value: object) -> bool:
+    """Tell whether an estimator or a setting holds nothing but data and panelcred's own objects."""
+    if isinstance(value, dict | tuple | list):
+        return all(map(is_ours, value.values() if isinstance(value, dict) else value))
+    is_own = type(value).__module__.startswith("panelcred.")
+    if isinstance(value, Estimator):
+        return is_own and is_ours(settings_of(value))
+    return is_own or value is None or isinstance(value, (*_KEPT, range, set, pd.Index, pd.Period))
+
+
 def _kept(value: object) -> object:
     if isinstance(value, tuple | list):
         return [_kept(one) for one in value]

@@ -227,3 +227,15 @@ def test_the_error_for_residuals_suggests_a_fit_check_only_where_there_is_one():
         Additive().fit(PAID).residuals()
     with pytest.raises(pc.PanelcredError, match=r"Use fit_check\(\), Mack or GLMReserve\.$"):
         pc.CapeCod().fit(PAID).residuals()
+
+
+def test_a_fit_keeps_its_estimator_as_it_was():
+    method = WithInit(2.0)
+    fit = method.fit(PAID)
+    method.load = 3.0
+    assert reserves(fit.estimator.fit(PAID)) == reserves(fit)
+    ours = pc.InflationAdjusted(pc.Mack(tail=1.1), past_inflation=0, future_inflation=0.1)
+    assert repr(pickle.loads(pickle.dumps(ours.fit(PAID))).estimator) == repr(ours)
+    for without in (pickle.loads(pickle.dumps(fit)), from_increments(PAID, ONES)):
+        with pytest.raises(pc.PanelcredError, match="does not hold its estimator"):
+            _ = without.estimator
