@@ -118,9 +118,22 @@ def test_a_circle_is_seen_through_functions_and_type_checking():
 
 def test_no_module_imports_a_name_through_a_stub():
     """That takes the lock in `core/lazy.py` during an import, and two threads could hang."""
-    stubs = set(map(module_name, PACKAGE.rglob("*.pyi")))
+    stubs = {
+        module_name(stub)
+        for stub in PACKAGE.rglob("*.pyi")
+        if "is_internal=True" not in stub.with_suffix(".py").read_text(encoding="utf-8")
+    }
     for name, tree in MODULES.items():
         assert not imported(tree) & stubs or name.startswith("panelcred.cli") or name in stubs, name
+
+
+def test_no_package_imports_its_own_modules_as_it_loads():
+    """Threads that entered it by different modules, as in unpickling, would deadlock."""
+    for path in PACKAGE.rglob("__init__.py"):
+        name, body = module_name(path), ast.parse(path.read_text(encoding="utf-8")).body
+        homes = [line.module for line in body if isinstance(line, ast.ImportFrom)]
+        own = [home for home in homes if home.startswith(f"{name}.")]
+        assert not own or name in ("panelcred", "panelcred.cli"), name
 
 
 def test_no_folder_is_crowded():

@@ -1,7 +1,8 @@
 """Names that are imported when first used, so that a process loads only what its job needs.
 
 A package lists its public names once, as the imports of its ``__init__.pyi``. Type checkers and
-editors read that stub, and `public_names` reads it too.
+editors read that stub, and `public_names` reads it too. An ``__init__.py`` that imported its own
+modules would fail when two threads entered the package by different ones.
 """
 
 import ast
@@ -56,8 +57,14 @@ def submodules(package: str) -> Callable[[str], Any]:
     return find
 
 
-def public_names(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
-    """Make a package's ``__getattr__``, ``__dir__`` and ``__all__`` from its stub."""
+def public_names(
+    package: str, *, is_internal: bool = False
+) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
+    """Make a package's ``__getattr__``, ``__dir__`` and ``__all__`` from its stub.
+
+    Our own modules import the names of an internal package, so those must not wait for the lock.
+    """
+    importer = import_module if is_internal else load
     namespace, submodule = vars(sys.modules[package]), submodules(package)
     stub = Path(namespace["__file__"]).with_name("__init__.pyi").read_text(encoding="utf-8")
     homes = {
@@ -71,8 +78,8 @@ def public_names(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
         if name not in homes:
             return submodule(name)
         if homes[name] == package:
-            return load(f"{package}.{name}")
-        namespace[name] = getattr(load(homes[name]), name)
+            return importer(f"{package}.{name}")
+        namespace[name] = getattr(importer(homes[name]), name)
         return namespace[name]
 
     return find, lambda: sorted({*namespace, *homes}), sorted(homes)

@@ -240,6 +240,17 @@ class _Painter:
 _PAINTER = _Painter()
 
 
+def _forget_jobs() -> None:
+    """Leave the line to the parent of a fork, whose thread may have been holding the lock."""
+    for job in _PAINTER.jobs:
+        job.screen = None
+    vars(_PAINTER).update(vars(_Painter()))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_jobs)
+
+
 class _Terminal:
     """One line of stderr, written over. An empty line clears it."""
 

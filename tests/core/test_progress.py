@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -194,6 +195,26 @@ def test_jobs_in_two_threads_do_not_share_the_line(monkeypatch):
     with Progress("First", clock=Clock()), ThreadPoolExecutor() as pool:
         pool.submit(run, 2, 5).result()
     assert terminal.getvalue() == ""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_neither_draws_its_parents_line_nor_waits_for_its_lock(monkeypatch):
+    terminal, clock = stderr_as(monkeypatch, Terminal()), Clock()
+    with Progress("Parent", 2, clock=clock) as bar, ThreadPoolExecutor(1) as other:
+        lock = progress._PAINTER.lock
+        other.submit(lock.acquire).result()
+        if not (child := os.fork()):
+            is_well = False
+            try:
+                clock.now += 3
+                if progress._PAINTER.lock.acquire(blocking=False):
+                    bar.advance()
+                    is_well = terminal.getvalue() == ""
+            finally:
+                os._exit(not is_well)
+        other.submit(lock.release).result()
+    assert os.waitpid(child, 0)[1] == 0
 
 
 def test_a_closed_terminal_does_not_stop_the_work(monkeypatch):

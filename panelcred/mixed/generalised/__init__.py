@@ -16,6 +16,7 @@ Examples
 --------
 >>> import numpy as np
 >>> from panelcred.glm.families import Family
+>>> from panelcred.mixed.generalised import Grouping, fit_generalised
 >>> y, codes = np.array([0.0, 1, 0, 4, 7, 5, 2, 1, 2]), np.repeat([0, 1, 2], 3)
 >>> family = Family("poisson", "log", 1.0)
 >>> fit = fit_generalised(y, np.ones((9, 1)), [Grouping(codes, 3)], family, nodes=25)
@@ -28,8 +29,6 @@ The posterior means of the three levels, and of a new one:
 array([0.7 , 4.94, 1.69, 2.6 ])
 """
 
-from panelcred.mixed.generalised.design import Grouping
-from panelcred.mixed.generalised.fitting import fit_generalised
-from panelcred.mixed.generalised.record import GeneralisedFit
+from panelcred.core import lazy
 
-__all__ = ["GeneralisedFit", "Grouping", "fit_generalised"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__, is_internal=True)

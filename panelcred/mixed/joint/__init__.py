@@ -1,5 +1,5 @@
 """Linear models with several groupings, nested or crossed."""
 
-from panelcred.mixed.joint.likelihood import JointLikelihood, Layer, block_roots
+from panelcred.core import lazy
 
-__all__ = ["JointLikelihood", "Layer", "block_roots"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__, is_internal=True)

@@ -1,6 +1,5 @@
 """The Cholesky factor of a sparse matrix whose pattern stays while its values change."""
 
-from panelcred.mixed.sparse.elimination import Elimination
-from panelcred.mixed.sparse.factor import Factor
+from panelcred.core import lazy
 
-__all__ = ["Elimination", "Factor"]
+__getattr__, __dir__, __all__ = lazy.public_names(__name__, is_internal=True)

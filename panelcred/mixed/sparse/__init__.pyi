@@ -1,0 +1,2 @@
+from panelcred.mixed.sparse.elimination import Elimination as Elimination
+from panelcred.mixed.sparse.factor import Factor as Factor
