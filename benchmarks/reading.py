@@ -2,15 +2,16 @@
 
     python benchmarks/reading.py
 
-pandas is timed with its defaults, so it leaves dates as text and checks nothing. The answers are
-compared exactly with the table that was written. Times are the processor's.
+pandas is timed with its defaults, so it leaves dates as text and checks nothing. For a file with
+dates, the detail also has the ratio to pandas with `parse_dates`. The answers are compared exactly
+with the table that was written. Times are the processor's.
 """
 
 import csv
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -105,18 +106,23 @@ FILES: dict[str, tuple[Callable[..., pd.DataFrame], dict[str, Any]]] = {
 }
 
 
-def _race(name: str, repeats: int, ours: Callable[[], Any], path: Path) -> tuple[Check, Any]:
-    """Time the two in turn, so that both meet the same load."""
-    best = [np.inf, np.inf]
+def _race(
+    name: str, repeats: int, ours: Callable[[], Any], path: Path, dates: Sequence[str] = ()
+) -> tuple[Check, Any]:
+    """Time the readers in turn, so that all meet the same load."""
+    with_dates = [partial(pd.read_csv, path, parse_dates=dates)] if dates else []
+    readers = [partial(pd.read_csv, path), *with_dates, ours]
+    best = [np.inf] * len(readers)
     for _ in range(repeats):
-        for at, work in enumerate([partial(pd.read_csv, path), ours]):
+        for at, work in enumerate(readers):
             start = time.process_time()
             answer = work()
             best[at] = min(best[at], time.process_time() - start)
-    detail = f"{best[1]:.3f} s against {best[0]:.3f} s, {path.stat().st_size / 1e6:.0f} MB"
-    return Check(
-        f"{name}: time over read_csv's", best[1] / best[0], "at most", TARGET, detail
-    ), answer
+    detail = f"{best[-1]:.3f} s against {best[0]:.3f} s, {path.stat().st_size / 1e6:.0f} MB"
+    if dates:
+        detail += f"; {best[-1] / best[1]:.2f} times the {best[1]:.3f} s with parse_dates"
+    ratio = best[-1] / best[0]
+    return Check(f"{name}: time over read_csv's", ratio, "at most", TARGET, detail), answer
 
 
 def table(name: str, options: Options) -> Iterator[Check]:
@@ -124,7 +130,8 @@ def table(name: str, options: Options) -> Iterator[Check]:
     with tempfile.TemporaryDirectory() as folder:
         path, rows = Path(folder, "table.csv"), make(np.random.default_rng(0), options.size(10**6))
         rows.to_csv(path, index=False, **spelling)
-        check, ours = _race(name, options.repeats, partial(pc.read_table, path), path)
+        dates = rows.select_dtypes("datetime").columns.tolist()
+        check, ours = _race(name, options.repeats, partial(pc.read_table, path), path, dates)
     yield check
     differ = (ours != rows) & (ours.notna() | rows.notna())
     yield Check(f"{name}: cells that differ", int(differ.sum().sum()), "at most", 0)

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its characters."""
+"""From the bytes of a text file to its characters, in UTF-8."""
 
 import codecs
 import re
@@ -7,6 +7,7 @@ import unicodedata
 from panelcred.core import spelling
 from panelcred.core.errors import PanelcredError, count, show
 from panelcred.core.notes import Note, left_out
+from panelcred.io.bulk.packed import to_bytes
 
 _PART = 1 << 16
 _MARKS = {
@@ -24,7 +25,17 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """Give a file's characters in UTF-8. Most files need no change, and so are not copied."""
+    body = data.removeprefix(codecs.BOM_UTF8)
+    if not (encoding or b"\0" in body or body.endswith(b"\x1a")) and _is_latin(body):
+        _refuse_binary(body[:_PART].decode(errors="ignore")[:4096])
+        return body
+    body = to_bytes(text := _decode(data, encoding, notes))
+    return body if _is_latin(body) else to_bytes(unicodedata.normalize("NFC", text))
+
+
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """Decode by the byte-order mark, else as told, else as UTF-16, UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
@@ -47,15 +58,17 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     if "\0" in text:
         nulls, text = text.count("\0"), text.replace("\0", "")
         notes.append(left_out(f"{count(nulls, 'NUL character')}."))
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text if text.isascii() or _is_latin(text) else unicodedata.normalize("NFC", text)
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
-def _is_latin(text: str) -> bool:
-    """Tell quickly that a text has no accents to compose."""
+def _is_latin(data: bytes) -> bool:
+    """Tell quickly that some bytes are UTF-8, with no accents to compose."""
+    parts = (data[at : at + _PART] for at in range(0, len(data), _PART))
     try:
-        return all(text[at : at + _PART].encode("latin-1") for at in range(0, len(text), _PART))
-    except UnicodeEncodeError:
+        return data.isascii() or all(
+            text.encode("latin-1") for text in codecs.iterdecode(parts, "utf-8")
+        )
+    except UnicodeError:
         return False
 
 

@@ -15,11 +15,11 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.core.notes import Note
 from panelcred.core.progress import tick
 from panelcred.io.aligned import has_wide_gaps, join_words, looks_aligned, split_aligned
-from panelcred.io.bulk.packed import to_bytes
+from panelcred.io.bulk.packed import to_text
 from panelcred.io.bulk.spans import Spans
 from panelcred.io.bulk.splitting import count_byte, split_fields
 from panelcred.io.cells import Cells, Objects, Settings
-from panelcred.io.decoding import decode
+from panelcred.io.decoding import as_utf8
 from panelcred.io.numerals import is_number
 from panelcred.io.source import refuse_large_table, refuse_many_bytes
 
@@ -32,22 +32,23 @@ _QUOTED_NAMES = re.compile(r'"[^"\n]+"(?:([\t;|, ])"[^"\n]+")*\n')
 def read_delimited(data: bytes, settings: Settings, notes: list[str]) -> Cells:
     """Split a text file into rows and fields."""
     refuse_many_bytes(len(data), is_text=True)
-    text = decode(data, settings.encoding, notes)
-    if "\r" in text:
-        has_lone = re.search(r"\r(?!\n)", text)
-        text = re.sub(r"\r+\n|\r", "\n", text) if has_lone else text.replace("\r", "")
-    declared = re.match(r'(?i)"?sep=([^\n"])"?[,; \t]*(?=\n)', text)
-    if declared:
-        text = text[declared.end() :]
-    delimiter = settings.delimiter or (declared[1] if declared else _find_delimiter(text))
+    data = _with_plain_line_ends(as_utf8(data, settings.encoding, notes))
+    head = _head(data)
+    if declared := re.match(r'(?i)"?sep=([^\n"])"?[,; \t]*(?=\n)', head):
+        head = _head(data := data[data.index(b"\n") :])
+    delimiter = settings.delimiter or (declared[1] if declared else _find_delimiter(head))
+    is_usual = delimiter in _DELIMITERS
+    # Only a file that may not be split as bytes is needed as one string.
+    text = head if is_usual else to_text(data)
     is_aligned = delimiter == " " and has_wide_gaps(text) and not _QUOTED_NAMES.match(text)
-    data, is_usual = to_bytes(text), delimiter in _DELIMITERS
     n_lines = count_byte(data, "\n")
     n_delimiters = count_byte(data, delimiter) if is_usual else text.count(delimiter)
     refuse_large_table(n_lines, 1 if is_aligned else n_delimiters // (n_lines + 1) + 1)
-    split: tuple[Objects | Spans, Ints] | None = split_fields(data, delimiter) if is_usual else None
-    del data
-    if split is None or _has_row_names(text, split[1], empty=1):
+    split: tuple[Objects | Spans, Ints] | None
+    split = split_fields(data, delimiter, n_delimiters + n_lines + 1) if is_usual else None
+    if split is None or _has_row_names(head, split[1], empty=1):
+        text = to_text(data) if is_usual else text
+        del data
         split = _split_line_by_line(text, delimiter, notes, is_aligned=is_aligned)
     fields, counts = split
     width = int(counts.max(initial=0))
@@ -60,6 +61,18 @@ def read_delimited(data: bytes, settings: Settings, notes: list[str]) -> Cells:
     else:
         values = _as_grid(fields, counts, width, "")
     return Cells(values, np.arange(len(counts)) + 1, np.arange(width) + 1, delimiter, counts)
+
+
+def _with_plain_line_ends(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    has_lone = re.search(rb"\r(?!\n)", data)
+    return re.sub(rb"\r+\n|\r", b"\n", data) if has_lone else data.replace(b"\r", b"")
+
+
+def _head(data: bytes) -> str:
+    """Give whole lines from the start, with at least `_SAMPLE` characters if there are so many."""
+    return to_text(data[: data.find(b"\n", 4 * _SAMPLE) + 1 or None])
 
 
 def _as_grid(fields: NDArray[Any], counts: Ints, width: int, empty: object) -> NDArray[Any]:

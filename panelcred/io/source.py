@@ -155,7 +155,7 @@ def _drain(stream: IO[bytes] | IO[str], start: bytes = b"") -> bytes:
     held = io.BytesIO(start)
     held.seek(0, io.SEEK_END)
     while chunk := stream.read(_CHUNK):
-        if isinstance(chunk, str):  # the mark tells `decode` that the encoding is settled
+        if isinstance(chunk, str):  # the mark tells `as_utf8` that the encoding is settled
             chunk = chunk.encode("utf-8" if held.tell() else "utf-8-sig")
         refuse_many_bytes(held.tell() + len(chunk))
         held.write(chunk)

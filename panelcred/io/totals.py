@@ -143,10 +143,11 @@ def _judge(table: pd.DataFrame, name: str, said: pd.Series, suspects: Bools) -> 
     marked = table.index.isin(said.index)
     amounts = _finite(table.select_dtypes("number"))
     is_whole, terms = np.zeros(len(said), dtype=bool), np.zeros(len(said), dtype=int)
+    stated = amounts[marked]
     for group, is_guess in _groupings(table, name, marked, suspects):
-        fits, summed = _compare(
-            amounts[marked], group[marked], amounts[~suspects], group[~suspects]
-        )
+        covers = group[marked]
+        at = np.flatnonzero(np.isin(group, covers, kind="table") & ~suspects)
+        fits, summed = _compare(stated, covers, amounts.take(at, axis=0), group.take(at))
         if is_guess and np.count_nonzero(fits & (summed > 1)) <= max(1, len(said) / 2):
             continue  # among many groupings, chance makes a few small counts add up
         is_whole, terms = is_whole | fits, np.maximum(terms, summed)

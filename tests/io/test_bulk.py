@@ -7,6 +7,7 @@ import sys
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import panelcred as pc
@@ -37,7 +38,7 @@ def test_fields_are_split_as_the_csv_module_splits_them():
     pieces = ['"', '""', ",", ",", "\n", " ", "a", "é", "\u00a0", "=", "1", '"a"', ',"', '",']
     for _ in range(2500):
         text = "".join(r.choices(pieces, k=r.randint(1, 9)))
-        if (found := splitting.split_fields(text.encode(), ",")) is not None:
+        if (found := splitting.split_fields(text.encode(), ",", 20)) is not None:
             fields, lengths = delimited._split_quoted(text, ",", [])
             rows = np.split(np.array(fields, dtype=object), np.cumsum(lengths)[:-1])
             expected = [[field.strip() for field in row] or [""] for row in rows]
@@ -49,7 +50,7 @@ def test_fields_are_split_as_the_csv_module_splits_them():
 
 def test_every_kind_of_white_space_is_trimmed():
     for space in set(filter(str.isspace, map(chr, range(sys.maxunicode // 16)))) - {"\n", "\r"}:
-        fields, _ = splitting.split_fields(f"{space}é{space},{space * 50}".encode(), ",")
+        fields, _ = splitting.split_fields(f"{space}é{space},{space * 50}".encode(), ",", 2)
         assert fields[:].tolist() == ["é", ""]
 
 
@@ -71,6 +72,29 @@ def test_texts_with_one_key_are_kept_apart(monkeypatch):
     monkeypatch.setattr(packed, "_SCATTER", np.uint64(0))
     cells = [f"policy number {at % 700}" for at in range(2100)]
     assert read_column(cells).tolist() == cells
+
+
+@pytest.mark.parametrize("n_distinct", [1, 5, 3000, 100_000])
+def test_keys_that_differ_only_in_their_low_bits_are_numbered_as_pandas_does(n_distinct):
+    high, low = np.random.default_rng(0).integers(n_distinct, size=(2, 40_000), dtype=np.uint64)
+    keys = (high << np.uint64(40)) + low % np.uint64(3)
+    expected, distinct = pd.factorize(keys)
+    for number in (packed.number_in_order, packed._number_by_sorting):
+        codes, firsts = number(keys)
+        np.testing.assert_array_equal(codes, expected)
+        np.testing.assert_array_equal(firsts, np.unique(expected, return_index=True)[1])
+        np.testing.assert_array_equal(keys[firsts], distinct)
+
+
+def test_quoted_stretches_are_found_at_any_length():
+    for length in range(1, 70):
+        marks = np.random.default_rng(length).random(length) < 0.3
+        np.testing.assert_array_equal(splitting._is_odd_so_far(marks), marks.cumsum() % 2 == 1)
+
+
+@pytest.mark.parametrize("last", ["e\u0301", "\0é", "\ufeffé"])
+def test_a_character_to_be_mended_is_found_far_down(last):
+    assert set(read_column(["é"] * 40_000 + [last])) == {"é"}
 
 
 def test_one_odd_cell_far_down_is_found():

@@ -12,7 +12,7 @@ from panelcred.core.arrays import Bools, Ints
 
 Bytes: TypeAlias = NDArray[np.uint8]
 WORD = 8  # bytes are compared eight at a time
-_BATCH = 1 << 13
+_BATCH = 1 << 14
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 
 
@@ -21,9 +21,9 @@ def to_bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
 
 
-def to_text(data: Bytes) -> str:
+def to_text(data: Bytes | bytes) -> str:
     """Undo `to_bytes`."""
-    return str(data.data, errors="surrogatepass")
+    return str(data if isinstance(data, bytes) else data.data, errors="surrogatepass")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,26 +79,26 @@ class Packed:
 
     def factorize(self) -> tuple[Ints, "Packed"]:
         """Number the texts in the order in which they appear, and give each once."""
-        words, keys = self.matrix.view(np.uint64), np.zeros(len(self), np.uint64)
+        words, keys = self.matrix.view(np.uint64), np.empty(len(self), np.uint64)
         for rows in batches(len(self)):
-            key = keys[rows]
-            for column in words[rows].T:
+            key = np.multiply(words[rows, 0], _SCATTER, out=keys[rows])
+            for column in words[rows, 1:].T:
                 key ^= key >> np.uint64(32)
                 key ^= column
                 key *= _SCATTER
         sample = keys[:: len(keys) // _BATCH + 1]
         is_varied = len(pd.unique(sample)) > 0.95 * len(sample)
-        for number in (_number_by_sorting, number_in_order)[not is_varied :]:
-            codes, firsts = number(keys)
-            if len(firsts) == len(self):
-                return codes, self
-            distinct = words.take(firsts, axis=0)
-            # Two texts could share a key by chance, unless the whole key stands for one word.
-            is_exact = words.shape[1] == 1 and number is number_in_order
-            if is_exact or all(
-                (distinct.take(codes[at], axis=0) == words[at]).all() for at in batches(len(self))
-            ):
-                return codes, Packed(distinct.view(np.uint8))
+        # In a sorted column, the sample misses the repeats that stand together.
+        is_varied &= 2 * int(np.count_nonzero(np.diff(keys[:_BATCH]))) > len(keys[:_BATCH])
+        codes, firsts = (_number_by_sorting if is_varied else number_in_order)(keys)
+        if len(firsts) == len(self):
+            return codes, self
+        distinct = words.take(firsts, axis=0)
+        # Two texts could share a key by chance, unless it stands for one word.
+        if words.shape[1] == 1 or all(
+            (distinct.take(codes[at], axis=0) == words[at]).all() for at in batches(len(self))
+        ):
+            return codes, Packed(distinct.view(np.uint8))
         codes, firsts = number_in_order(self[:])
         return codes, self.take(firsts)
 
@@ -110,12 +110,14 @@ def batches(length: int) -> Iterator[slice]:
 
 def number_in_order(keys: NDArray[Any]) -> tuple[Ints, Ints]:
     """Number some keys in the order in which they appear, and find where each first does."""
-    codes, distinct = pd.factorize(keys)
-    return codes, np.maximum.accumulate(codes).searchsorted(np.arange(len(distinct)))
+    codes, distinct = pd.factorize(keys, size_hint=min(len(keys) + 1, 4 * _BATCH))
+    # Where there are few keys, they have usually all appeared in the first rows.
+    early = codes[:_BATCH] if len(distinct) - 1 in codes[:_BATCH] else codes
+    return codes, np.maximum.accumulate(early).searchsorted(np.arange(len(distinct)))
 
 
 def _number_by_sorting(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
-    """Do as `number_in_order`, but by the keys' high bits. This is quicker if most are distinct."""
+    """Do as `number_in_order`, but by sorting, which is quicker if most are distinct."""
     low_bits = np.uint64(2 ** len(keys).bit_length() - 1)
     ordered = keys & ~low_bits
     ordered |= np.arange(len(keys), dtype=np.uint64)
@@ -124,8 +126,12 @@ def _number_by_sorting(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
     repeats = np.flatnonzero(is_repeat)
     heads = np.maximum.accumulate((repeats - 1) * ~is_repeat[repeats - 1])
     rows, first_rows = ((ordered.take(at) & low_bits).view(np.int64) for at in (repeats, heads))
+    # The row numbers hide the low bits, and a few keys differ only in those.
+    others = np.flatnonzero(keys.take(rows) != keys.take(first_rows))
+    among, firsts = number_in_order(keys[rows[others]])
+    first_rows[others] = rows[others][firsts][among]
     is_first = np.ones(len(keys), dtype=bool)
-    is_first[rows] = False
+    is_first[rows] = rows == first_rows
     codes = is_first.cumsum(dtype=np.int64)
     codes -= 1
     codes[rows] = codes.take(first_rows)

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from panelcred.core.arrays import Ints
+from panelcred.core.arrays import Bools, Ints
 from panelcred.core.progress import tick
 from panelcred.io.bulk.packed import Bytes, to_text
 from panelcred.io.bulk.spans import WIDEST, Spans
@@ -26,67 +26,77 @@ def count_byte(data: bytes, character: str) -> int:
     return sum(int(np.count_nonzero(batch == ord(character))) for batch in batches)
 
 
-def split_fields(data: bytes, delimiter: str) -> tuple[Spans, Ints] | None:
-    """Give the fields in order, and the number in each line.
+def split_fields(data: bytes, delimiter: str, most: int) -> tuple[Spans, Ints] | None:
+    """Give the fields in order, at `most` so many, and the number in each line.
 
     The answer is None unless all quotation marks enclose whole fields, each within one line.
     """
     held = np.zeros(len(data) + 2 + WIDEST, np.uint8)
-    starts, sizes = [], []
+    starts, sizes = np.empty(most, np.int32), np.empty(most, np.int32)
     lengths: list[Ints] = []
-    at, has_quotes = 0, _QUOTE in data
+    at = n_fields = 0
     while at < len(data) or not lengths:
         end = data.find(b"\n", at + _BATCH) + 1 or len(data)
         lines = data[at:end] if data.endswith(b"\n", at, end) else data[at:end] + b"\n"
         if (found := _split_lines(lines, delimiter)) is None:
             return None
         codes, first, last, counts = found
-        if has_quotes and (last - first).max() >= csv.field_size_limit():
+        if _QUOTE in lines and (last - first).max() >= csv.field_size_limit():
             return None  # a sign of a stray quotation mark
         _trim(lines, codes, first, last)
         held[at : at + len(codes)] = codes
-        starts.append(np.add(first, at, dtype=np.int32))
-        sizes.append(np.subtract(last, first, dtype=np.int32))
+        part = slice(n_fields, n_fields + len(first))
+        starts[part], sizes[part] = first, last
+        sizes[part] -= starts[part]
+        starts[part] += at
         lengths.append(counts)
-        at = end
+        at, n_fields = end, part.stop
         tick()
-    return Spans(held, np.concatenate(starts), np.concatenate(sizes)), np.concatenate(lengths)
+    return Spans(held, starts[:n_fields], sizes[:n_fields]), np.concatenate(lengths)
 
 
 def _split_lines(lines: bytes, delimiter: str) -> tuple[Bytes, Ints, Ints, Ints] | None:
     """Give the bytes, where each field starts and ends in them, and the fields of each line."""
     codes = np.frombuffer(lines, np.uint8)
-    is_edge = (codes == ord(delimiter)) | (codes == _LINE_END)
+    is_line_end = codes == _LINE_END
+    is_edge = (codes == ord(delimiter)) | is_line_end
     if _QUOTE not in lines:
         ends = np.flatnonzero(is_edge)
         return codes, _starts(ends), ends, _count_fields(codes, ends)
 
-    marks = np.flatnonzero(is_edge | (codes == _QUOTE))
-    kinds = codes.take(marks)
-    is_quote = kinds == _QUOTE
-    is_inside = np.logical_xor.accumulate(is_quote)
-    if (is_inside & (kinds == _LINE_END)).any():
+    is_quote = codes == _QUOTE
+    is_inside = _is_odd_so_far(is_quote)
+    opens, closes, is_plain = is_quote & is_inside, is_quote & ~is_inside, ~(is_quote | is_edge)
+    has_stray = (opens[1:] & is_plain[:-1]).any() or (closes[:-1] & is_plain[1:]).any()
+    if has_stray or (is_inside & is_line_end).any():
         return None
-    quotes, ends = marks.compress(is_quote), marks.compress(~(is_quote | is_inside))
-    opening, closing = quotes[::2], quotes[1::2]
-    is_doubled = codes.take(closing + 1) == _QUOTE
-    opens_field = is_edge.take(opening - 1)  # before the first byte comes the last, a line end
-    opens_field[1:] |= is_doubled[:-1]
-    if not (opens_field.all() and (is_edge.take(closing + 1) | is_doubled).all()):
-        return None
-    if is_doubled.any():
+    ends = np.flatnonzero(is_edge & ~is_inside)
+    if len(doubled := np.flatnonzero(closes[:-1] & opens[1:])):
         # Spaces between a quotation mark and a delimiter are dropped by the other splitter.
         if re.search(b'"" +' + re.escape(delimiter.encode()), lines):
             return None
-        codes = np.delete(codes, closing[is_doubled])
-        ends -= closing[is_doubled].searchsorted(ends)
-    starts = _starts(ends)
-    is_quoted = codes.take(starts) == _QUOTE
-    return codes, starts + is_quoted, ends - is_quoted, _count_fields(codes, ends)
+        codes = np.delete(codes, doubled)
+        ends -= doubled.searchsorted(ends)
+    counts, starts = _count_fields(codes, ends), _starts(ends)
+    is_quoted = (codes.take(starts) == _QUOTE).astype(np.intp)
+    starts += is_quoted
+    ends -= is_quoted
+    return codes, starts, ends, counts
+
+
+def _is_odd_so_far(marks: Bools) -> Bools:
+    """Do as `np.logical_xor.accumulate`, but eight marks at a time."""
+    bits = np.packbits(marks)
+    for shift in (1, 2, 4):
+        bits ^= bits >> shift
+    bits[1:] ^= np.bitwise_xor.accumulate(bits[:-1] & 1) * np.uint8(255)
+    return np.unpackbits(bits, count=len(marks)).view(bool)
 
 
 def _starts(ends: Ints) -> Ints:
-    return np.concatenate([[0], ends[:-1] + 1])
+    starts = np.zeros_like(ends)
+    np.add(ends[:-1], 1, out=starts[1:])
+    return starts
 
 
 def _count_fields(codes: Bytes, ends: Ints) -> Ints:
