@@ -2,8 +2,9 @@
 
 from panelcred import _moved
 from panelcred.core import lazy as _lazy
+from panelcred.core import version as _version
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
 
 # The public names are listed in __init__.pyi.
 __getattr__, __dir__, __all__ = _lazy.public_names(__name__)

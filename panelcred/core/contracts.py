@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from panelcred.core.export.html.figures import Plots
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import visible
 from panelcred.core.progress import watch_methods
-from panelcred.core.summary import Summary, extended
+from panelcred.core.summary import Summary, extended, write_html
 from panelcred.core.warning_filters import confining
 
 if TYPE_CHECKING:
@@ -88,9 +91,26 @@ class Reported(ABC):
         """
         self._full_summary().to_excel(path)
 
+    def to_html(self, path: FilePath) -> None:
+        """Write one self-contained web page of the facts, notes, tables and plots.
+
+        The tables are those of :meth:`to_excel`. A very long one shows its ends, and says so.
+        A file already at `path` is replaced, or left whole if the writing fails.
+        """
+        write_html(self._page_summary(), path, self._page_plots())
+
     def _full_summary(self) -> Summary:
         """Give the summary with every table that belongs in a workbook."""
         return self.summary()
+
+    def _page_summary(self) -> Summary:
+        """Give the summary with every table that belongs on a page."""
+        return self._full_summary()
+
+    def _page_plots(self) -> Plots:
+        """Give the plots that suit these findings. By default that is the main one, if any."""
+        plot = getattr(self, "plot", None)
+        return {} if plot is None else {"": plot}
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -100,6 +120,16 @@ class Reported(ABC):
 
 
 _wrap_methods(Reported)
+
+
+def plots_of(plot: Callable[..., Figure], *kinds: str) -> Plots:
+    """Give some kinds of plot for a page, each under its name."""
+    return {kind.replace("_", " ").capitalize(): partial(plot, kind) for kind in kinds}
+
+
+def page_parts(reported: Reported) -> tuple[Summary, Plots]:
+    """Give what ``to_html`` writes, for a caller that adds to it before `write_html`."""
+    return reported._page_summary(), reported._page_plots()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -82,12 +82,18 @@ def format_amounts(values: Sequence[float]) -> list[str]:
     return ["n/a" if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 
+def both_ends(length: int, most: int | None) -> slice | list[int]:
+    """Choose every position or, if there are over `most`, half that many from each end."""
+    if most is None or length <= most:
+        return slice(None)
+    return [*range(most // 2), *range(length - most // 2, length)]
+
+
 def format_table(
     table: pd.DataFrame, *, by_row: bool = False, alike: Sequence[Hashable] = ()
 ) -> pd.DataFrame:
     """Turn every cell into text, keeping only both ends of a long table."""
-    if len(table) > MAX_ROWS:
-        table = table.iloc[np.r_[: MAX_ROWS // 2, -MAX_ROWS // 2 : 0]]
+    table = table.iloc[both_ends(len(table), MAX_ROWS)]
     cells = pd.DataFrame(
         dict(enumerate(format_columns(table, by_row=by_row, alike=alike))), table.index
     )

@@ -3,10 +3,13 @@
 import textwrap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from html import escape
+from functools import partial
 
 import pandas as pd
 
+from panelcred.core.export.html.figures import Plots
+from panelcred.core.export.html.report import Report, notebook_html, page_table, write_page
+from panelcred.core.export.html.tables import Table, table_of
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import (
     MAX_ROWS,
@@ -15,6 +18,7 @@ from panelcred.core.formatting import (
     joined,
     visible,
 )
+from panelcred.core.progress import watched
 from panelcred.core.warning_filters import confining
 
 
@@ -56,6 +60,22 @@ class Summary:
         )
         write_workbook(contents, path)
 
+    @watched
+    @confining
+    def to_html(self, path: FilePath) -> None:
+        """Write one self-contained web page of the facts, notes and tables.
+
+        A file already at `path` is replaced, or left whole if the writing fails.
+        """
+        write_html(self, path, {})
+
+    def _html_tables(self, *, for_page: bool) -> list[Table]:
+        word = page_table if for_page else partial(table_of, most_rows=MAX_ROWS)
+        return [
+            word(caption, table, by_row=caption in self.by_row, alike=self.alike)
+            for caption, table in self.tables.items()
+        ]
+
     def _shown_tables(self) -> list[tuple[str, pd.DataFrame]]:
         shown = []
         for caption, table in self.tables.items():
@@ -88,23 +108,16 @@ class Summary:
 
     @confining
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
         title, facts, notes = self._shown_text()
-        rows = "".join(
-            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
-            for name, value in facts
-        )
-        parts = [f"<h4>{escape(title)}</h4>", f"<table>{rows}</table>"]
-        for caption, table in self._shown_tables():
-            parts += [f"<p><strong>{escape(caption)}</strong></p>", table.to_html(border=0)]
-        if notes:
-            parts.append(f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>")
-        return html_block("\n".join(parts))
+        return notebook_html(Report(title, facts, self._html_tables(for_page=False), notes))
 
 
-def html_block(html: str) -> str:
-    """Wrap HTML so that Jupyter does not typeset what stands between two dollar signs."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+def write_html(summary: Summary, path: FilePath, plots: Plots, origin: Sequence[str] = ()) -> None:
+    """Write a summary as a page, with plots and with sentences on where its figures came from."""
+    title, facts, notes = summary._shown_text()
+    write_page(
+        Report(title, facts, summary._html_tables(for_page=True), notes), path, plots, origin
+    )
 
 
 def extended(

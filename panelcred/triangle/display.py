@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Hashable, Mapping, Sequence
-from html import escape
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import check_choice, count, plain, show, show_some
+from panelcred.core.export.html.figures import Plots
+from panelcred.core.export.html.report import MOST_CELLS, Report, notebook_html, write_page
+from panelcred.core.export.html.tables import Cell, Column, Table
+from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import TEXT_WIDTH, format_amounts, visible
-from panelcred.core.summary import html_block
 from panelcred.triangle import plots
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.drawing import segment_at
@@ -20,23 +23,11 @@ from panelcred.triangle.drawing import segment_at
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ORIGINS = 24
-_MOST_DEVS_IN_TEXT = 12
-_MOST_DEVS_IN_HTML = 20
-
-# Translucent colours suit both light and dark notebooks.
-_STYLES = {
-    "plain": "",
-    "latest": ' style="font-weight:bold;background:rgba(0,114,178,0.18)"',
-    "missing": ' style="font-style:italic;background:rgba(213,94,0,0.18)"',
-}
-
-
-class Cell(NamedTuple):
-    """What one place of the shown table says."""
-
-    text: str
-    role: Literal["plain", "latest", "missing"] = "plain"
+# The most origins and development periods that are shown whole.
+Size = tuple[int, int]
+_IN_TEXT, _IN_NOTEBOOK, _ON_PAGE = (24, 12), (24, 20), (240, 240)
+_MOST_TABLES_ON_PAGE = 60
+_MOST_SEGMENTS_DRAWN = 4
 
 
 class View(NamedTuple):
@@ -75,7 +66,7 @@ class View(NamedTuple):
 
 
 Views = Mapping[str, View]  # a set's by name, or a lone one under ""
-Table = list[list[Cell]]
+Rows = list[list[Cell]]
 
 
 def as_text(views: Views, notes: Sequence[str]) -> str:
@@ -83,7 +74,7 @@ def as_text(views: Views, notes: Sequence[str]) -> str:
     title, facts = _title(views), _facts(_first(views).arrays)
     lines = [title, "=" * len(title)]
     lines += [f"{name:<{max(map(len, facts))}}  {value}" for name, value in facts.items()]
-    tables = _tables(views, _MOST_DEVS_IN_TEXT)
+    tables = _tables(views, _IN_TEXT)
     for caption, rows in tables:
         texts = [[text + ("*" if role == "latest" else " ") for text, role in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
@@ -92,34 +83,54 @@ def as_text(views: Views, notes: Sequence[str]) -> str:
             " ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
             for label, *cells in texts
         ]
-    notes = [*_key(views, tables, "A star", _MOST_DEVS_IN_TEXT), *map(visible, notes)]
+    notes = [*_key(views, tables, "A star", _IN_TEXT), *_picking(views), *map(visible, notes)]
     return "\n".join([*lines, "", *(textwrap.fill(note, TEXT_WIDTH) for note in notes)])
 
 
 def as_html(views: Views, notes: Sequence[str]) -> str:
     """Lay out the facts and the first segment's cells, with the latest diagonal in bold."""
-    facts = "<br>".join(
-        f"<strong>{name}</strong>: {escape(value)}"
-        for name, value in _facts(_first(views).arrays).items()
-    )
-    parts = [f"<h4>{_title(views)}</h4><p>{facts}</p>"]
-    tables = _tables(views, _MOST_DEVS_IN_HTML)
-    for caption, (header, *body) in tables:
-        head = "".join(f"<th>{escape(cell.text)}</th>" for cell in header)
-        lines = "\n".join(
-            f"<tr><th>{escape(label.text)}</th>"
-            + "".join(f"<td{_STYLES[role]}>{text}</td>" for text, role in cells)
-            + "</tr>"
-            for label, *cells in body
-        )
-        parts += [f"<p><strong>{escape(caption)}</strong></p>"] * bool(caption)
-        parts += [
-            '<table style="text-align:right;white-space:nowrap">',
-            f"<thead><tr>{head}</tr></thead><tbody>{lines}</tbody></table>",
-        ]
-    notes = [*_key(views, tables, "Bold type", _MOST_DEVS_IN_HTML), *map(visible, notes)]
-    parts.append(f"<p><small>{'<br>'.join(map(escape, notes))}</small></p>")
-    return html_block("\n".join(parts))
+    tables = _tables(views, _IN_NOTEBOOK)
+    key = [*_key(views, tables, "Bold type", _IN_NOTEBOOK), *_picking(views)]
+    return notebook_html(_report(views, tables, key, notes))
+
+
+def write_html(
+    views: Views, notes: Sequence[str], draw: Callable[..., Figure], path: FilePath
+) -> None:
+    """Write a page with a table for each triangle of as many segments as it holds, and plots."""
+    arrays = _first(views).arrays
+    (n_segments, origins, devs), segments = arrays.shape, arrays.axes.segments
+    most = min(_MOST_TABLES_ON_PAGE, MOST_CELLS // (origins * devs)) // len(views)
+    shown = min(max(most, 1), n_segments)
+    tables = [one for at in range(shown) for one in _tables(views, _ON_PAGE, at)]
+    if shown < n_segments:
+        rest = "The workbook from to_excel has them all, and select(...) picks others for a page."
+        notes = [f"Only the first {shown} of {n_segments:,} segments are shown. {rest}", *notes]
+    figures: Plots = {"Development": draw}
+    if segments is not None:
+        drawn = segments[:_MOST_SEGMENTS_DRAWN]
+        figures = {
+            f"Segment {at:,} of {n_segments:,}, {plain(one)}": partial(draw, segment=one)
+            for at, one in enumerate(drawn, start=1)
+        }
+    elif "" in views and devs > 1 and not views[""].is_ratio:
+        figures = {**figures, "Link ratios": partial(draw, "link_ratios")}
+    key = _key(views, tables, "Bold type", _ON_PAGE)
+    tables = [(caption or _title(views), rows) for caption, rows in tables]
+    write_page(_report(views, tables, key, notes), path, figures)
+
+
+def _report(
+    views: Views, tables: list[tuple[str, Rows]], key: list[str], notes: Sequence[str]
+) -> Report:
+    worded = []
+    for at, (caption, rows) in enumerate(tables):
+        label, *cells = ((header.text, cells) for header, *cells in zip(*rows, strict=True))
+        columns = [Column([header], values, True) for header, values in cells]
+        remark = "" if at else " ".join(key)
+        worded.append(Table(caption, [Column([label[0]], label[1])], columns, remark))
+    facts = list(_facts(_first(views).arrays).items())
+    return Report(_title(views), facts, worded, [*map(visible, notes)])
 
 
 def plot(view: View, kind: str, segment: Hashable) -> Figure:
@@ -160,18 +171,22 @@ def _facts(arrays: TriangleArrays) -> dict[str, str]:
     return {"By": ", ".join(levels), "Segments": show_some(segments[:4], 3), **facts}
 
 
-def _tables(views: Views, most_devs: int) -> list[tuple[str, Table]]:
-    """Caption and word each triangle. They share their exposure, so only the first shows it."""
+def _tables(views: Views, most: Size, segment: int | None = None) -> list[tuple[str, Rows]]:
+    """Caption and word each triangle of the segment at a position, or else of the first.
+
+    They share their exposure, so only the first triangle shows it.
+    """
     segments, tables = _first(views).arrays.axes.segments, []
+    which, segment = "First segment," if segment is None else "Segment", segment or 0
     for at, (name, view) in enumerate(views.items()):
-        caption = "" if segments is None else f"First segment, {show(segments[0])}"
+        caption = "" if segments is None else f"{which} {show(segments[segment])}"
         if name:
             caption = f"{visible(name)} ({view.basis}){'. ' * bool(caption)}{caption}"
-        tables.append((caption, _rows(view, most_devs, with_exposure=at == 0)))
+        tables.append((caption, _rows(view, segment, most, with_exposure=at == 0)))
     return tables
 
 
-def _key(views: Views, tables: list[tuple[str, Table]], stress: str, most_devs: int) -> list[str]:
+def _key(views: Views, tables: list[tuple[str, Rows]], stress: str, most: Size) -> list[str]:
     """Explain the tables' marks, and say how to reach what they do not show."""
     arrays, key = _first(views).arrays, f"{stress} marks the latest diagonal."
     if any(cell.role == "missing" for _, rows in tables for row in rows for cell in row):
@@ -179,19 +194,22 @@ def _key(views: Views, tables: list[tuple[str, Table]], stress: str, most_devs: 
         key += " A ratio to zero is missing." * any(view.is_ratio for view in views.values())
     notes = [key]
     _, origins, devs = arrays.shape
-    if origins > _MOST_ORIGINS or devs > most_devs:
+    if origins > most[0] or devs > most[1]:
         notes.append(
             f"Only the corners of {count(origins, 'origin')} by "
             f"{count(devs, 'development period')} are shown; to_frame() has every cell."
         )
-    if (segments := arrays.axes.segments) is not None and "" not in views:
-        notes.append("Pick segments with select(...), and add them up with sum().")
-    elif segments is not None:
-        notes.append(
-            f"Pick one segment with book[{show(segments[0])}] or several with book.select(...), "
-            "and add them up with book.sum()."
-        )
     return notes
+
+
+def _picking(views: Views) -> list[str]:
+    """Say how to reach a book's other segments."""
+    if (segments := _first(views).arrays.axes.segments) is None:
+        return []
+    if "" not in views:
+        return ["Pick segments with select(...), and add them up with sum()."]
+    one = f"Pick one segment with book[{show(segments[0])}] or several with book.select(...)"
+    return [f"{one}, and add them up with book.sum()."]
 
 
 def _both_ends(length: int, most: int) -> Ints:
@@ -202,14 +220,14 @@ def _both_ends(length: int, most: int) -> Ints:
     return np.concatenate([np.arange(end), [-1], np.arange(length - end, length)])
 
 
-def _rows(view: View, most_devs: int, *, with_exposure: bool) -> Table:
-    """Word the header and the shown rows of the first segment."""
+def _rows(view: View, segment: int, most: Size, *, with_exposure: bool) -> Rows:
+    """Word the header and the shown rows of one segment."""
     if view.arrays.axes.segments is not None:
-        view = View(view.arrays.take(np.array([0])), view.is_cumulative, view.is_ratio)
+        view = View(view.arrays.take(np.array([segment])), view.is_cumulative, view.is_ratio)
     arrays = view.arrays
     grid, gap = arrays.grid, Cell("...")
-    origins = _both_ends(len(grid.origins), _MOST_ORIGINS)
-    devs = _both_ends(len(grid.devs), most_devs)
+    origins = _both_ends(len(grid.origins), most[0])
+    devs = _both_ends(len(grid.devs), most[1])
     shown = np.ix_(origins, devs)
     values, observed = view.cells[0][shown], grid.observed[shown]
     latest_at = grid.observed.sum(axis=1) - 1 if view.is_ratio else arrays.latest_at[0]

@@ -334,6 +334,12 @@ class Triangle:
             path
         )
 
+    @watched
+    @confining
+    def to_html(self, path: FilePath) -> None:
+        """Write one self-contained web page of the facts, notes, cells and plots."""
+        display.write_html({"": view_of(self)}, self.notes, self.plot, path)
+
     def as_at(self, valuation: object) -> Triangle:
         """Return what was known at the end of an earlier year, shorter period or date."""
         end = self.arrays.grid.read_end(valuation, "The valuation")

@@ -284,6 +284,12 @@ class TriangleSet:
 
     @watched
     @confining
+    def to_html(self, path: FilePath) -> None:
+        """Write one self-contained web page of the facts, notes, cells and plots."""
+        display.write_html(self._views, self.notes, self.plot, path)
+
+    @watched
+    @confining
     def plot(self, *, segment: Hashable = None) -> Figure:
         """Draw a panel for each triangle, in which origins are compared at the same age."""
         axes = self._first.arrays.axes

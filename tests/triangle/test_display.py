@@ -17,7 +17,7 @@ def text_rows(shown):
 
 
 def html_rows(shown):
-    rows = re.findall(r"<tr>(.*?)</tr>", shown._repr_html_())
+    rows = re.findall(r"<tr>(.*?)</tr>", shown._repr_html_().partition("<thead>")[2])
     return [re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row) for row in rows]
 
 
@@ -34,7 +34,7 @@ def test_zero_missing_and_future_look_different():
 
 
 def test_the_latest_diagonal_is_bold():
-    bold = re.findall(r'<td style="font-weight:bold[^>]*>(.*?)<', triangle()._repr_html_())
+    bold = re.findall(r'<td [^>]*"font-weight:bold[^>]*>(.*?)<', triangle()._repr_html_())
     assert bold == ["189", "196", "160", "100"]
 
 

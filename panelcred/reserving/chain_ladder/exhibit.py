@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.contracts import Reported
 from panelcred.core.errors import check_number, plain
+from panelcred.core.export.html.tables import Cell, Column, Table
 from panelcred.core.formatting import TEXT_WIDTH, visible
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.projection import Projection, with_tail_column
@@ -82,6 +82,9 @@ class FactorExhibit(Reported):
         table = table.set_axis([visible(plain(label)) for label in table.index])
         return _Sheet("Selection of development factors", self._facts, {_CAPTION: table}, notes)
 
+    def _page_summary(self) -> Summary:
+        return self.summary()
+
     def _full_summary(self) -> Summary:
         tables = {
             "Factors": self.to_frame(),
@@ -122,11 +125,17 @@ class _Sheet(Summary):
             blocks[name], first = block[is_shown], end
         return Summary.__repr__(replace(self, tables=blocks))
 
-    def _repr_html_(self) -> str:
-        html = re.sub(
-            r"<td>(\[[^<]*\])</td>", r'<td style="opacity:0.5">\1</td>', super()._repr_html_()
-        )
-        return re.sub(r"<tr>(?=\s*<th>selected</th>)", '<tr style="font-weight:bold">', html)
+    def _html_tables(self, *, for_page: bool) -> list[Table]:
+        ((caption, table),) = self.tables.items()
+
+        def cells(texts: Iterable[str]) -> list[Cell]:
+            return [
+                Cell(text, "total" if row == "selected" else "faint" if "[" in text else "plain")
+                for row, text in zip(table.index, texts, strict=True)
+            ]
+
+        steps = [Column([visible(str(step))], cells(texts), True) for step, texts in table.items()]
+        return [Table(caption, [Column([""], cells(table.index))], steps)]
 
 
 def exhibit_of(

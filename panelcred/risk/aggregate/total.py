@@ -15,7 +15,7 @@ from panelcred.core import limits
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.core.export.saving import FilePath
-from panelcred.core.summary import Summary
+from panelcred.core.summary import Summary, write_html
 from panelcred.risk.aggregate import report
 from panelcred.risk.aggregate.approximation_table import ApproximationTable, tabulate
 from panelcred.risk.aggregate.approximations import approximate
@@ -151,6 +151,10 @@ class Total(Composite):
     def to_excel(self, path: FilePath) -> None:
         """Write the summary as a workbook."""
         self.summary().to_excel(path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the summary and the plot as one self-contained web page."""
+        write_html(self.summary(), path, {"": self.plot})
 
     def summary(self) -> Summary:
         """Report the moments, the tail, and how they were found."""

@@ -14,7 +14,7 @@ from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_number
 from panelcred.core.export.saving import FilePath
 from panelcred.core.progress import watch_methods
-from panelcred.core.summary import Summary
+from panelcred.core.summary import Summary, write_html
 from panelcred.risk.cover import Cover
 from panelcred.risk.loss.base import (
     Loss,
@@ -255,6 +255,10 @@ class SurplusProcess:
     def to_excel(self, path: FilePath) -> None:
         """Write the summary as a workbook."""
         self.summary().to_excel(path)
+
+    def to_html(self, path: FilePath) -> None:
+        """Write the summary and the plot as one self-contained web page."""
+        write_html(self.summary(), path, {"": self.plot})
 
     def summary(self) -> Summary:
         """Report the adjustment coefficient, and the surplus that some levels of safety need."""

@@ -1,0 +1,1 @@
+"""Reports as HTML: a block for a notebook, or a whole page."""
