@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelcred.core.export.html.figures import Plots
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import visible
+from panelcred.core.plotting import Plots
 from panelcred.core.progress import watch_methods
 from panelcred.core.summary import Summary, extended, write_html
 from panelcred.core.warning_filters import confining
@@ -120,11 +118,6 @@ class Reported(ABC):
 
 
 _wrap_methods(Reported)
-
-
-def plots_of(plot: Callable[..., Figure], *kinds: str) -> Plots:
-    """Give some kinds of plot for a page, each under its name."""
-    return {kind.replace("_", " ").capitalize(): partial(plot, kind) for kind in kinds}
 
 
 def page_parts(reported: Reported) -> tuple[Summary, Plots]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 from weakref import ref
 
 from panelcred.core.formatting import visible
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+
+Plots: TypeAlias = Mapping[str, Callable[[], "Figure"]]  # how to draw each, by its caption
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
@@ -27,6 +29,11 @@ _FILE_BACKENDS = ("agg", "cairo", "pdf", "pgf", "ps", "svg", "template")
 _USES_PYPLOT = ContextVar("uses_pyplot", default=True)
 _PYPLOT_LOCK = threading.Lock()
 _in_pyplot: list[ref[Figure]] = []  # oldest first
+
+
+def plots_of(plot: Callable[..., Figure], *kinds: str) -> Plots:
+    """Give some kinds of a result's plot, each under its name."""
+    return {kind.replace("_", " ").capitalize(): partial(plot, kind) for kind in kinds}
 
 
 def new_figure(

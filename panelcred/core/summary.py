@@ -7,7 +7,6 @@ from functools import partial
 
 import pandas as pd
 
-from panelcred.core.export.html.figures import Plots
 from panelcred.core.export.html.report import Report, notebook_html, page_table, write_page
 from panelcred.core.export.html.tables import Table, table_of
 from panelcred.core.export.saving import FilePath
@@ -18,6 +17,7 @@ from panelcred.core.formatting import (
     joined,
     visible,
 )
+from panelcred.core.plotting import Plots
 from panelcred.core.progress import watched
 from panelcred.core.warning_filters import confining
 

@@ -15,6 +15,7 @@ from panelcred.core.coefficients import Coefficients, HasCoefficients
 from panelcred.core.columns import encode_labels, match_labels, name_rows, take_columns
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary
 from panelcred.panel import plots
 from panelcred.panel.choice import specification_tests
@@ -191,6 +192,9 @@ class PanelRegressionResult(HasCoefficients, Result):
         if kind == "slopes":
             return plots.slopes(self._estimates, self.params)
         return plots.effects(self._estimates, self.residuals())
+
+    def _page_plots(self) -> Plots:
+        return plots_of(self.plot, "effects", "slopes")
 
     @property
     def _names(self) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -13,6 +14,7 @@ from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary
 from panelcred.glm.families import Family
 from panelcred.rating import plots, prediction, tables
@@ -314,6 +316,13 @@ class RatingResult(HasCoefficients, Result):
         if kind == "credibility":
             return plots.credibility(self.credibility(level))
         return plots.relativities({"": self.to_frame()}, self._family)
+
+    def _page_plots(self) -> Plots:
+        levels = {
+            f"Credibility of {name}": partial(self.plot, "credibility", level=name)
+            for name in self.between_variance
+        }
+        return {**plots_of(self.plot, "relativities", "residuals"), **levels}
 
     @property
     def _family(self) -> Family:

@@ -11,11 +11,11 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import check_choice, count, plain, show, show_some
-from panelcred.core.export.html.figures import Plots
 from panelcred.core.export.html.report import MOST_CELLS, Report, notebook_html, write_page
 from panelcred.core.export.html.tables import Cell, Column, Table
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import TEXT_WIDTH, format_amounts, visible
+from panelcred.core.plotting import Plots
 from panelcred.triangle import plots
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.drawing import segment_at

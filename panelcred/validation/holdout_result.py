@@ -12,7 +12,7 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.contracts import Result
 from panelcred.core.errors import check_choice, count, show, show_some
-from panelcred.core.plotting import COLOURS, GREY, label_axes, literal, new_figure
+from panelcred.core.plotting import COLOURS, GREY, Plots, label_axes, literal, new_figure, plots_of
 from panelcred.core.scoring import with_ratio, with_scores
 from panelcred.core.summary import Summary
 from panelcred.glm.families import Family
@@ -210,6 +210,9 @@ class HoldoutTest(Result):
         if kind == "lift":
             return plots.lift(premiums, methods, bins, unit)
         return plots.lorenz(premiums, methods, response)
+
+    def _page_plots(self) -> Plots:
+        return plots_of(self.plot, "scores", "lift", "lorenz")
 
     def _plot_scores(self) -> Figure:
         figure, (overall, by_period) = new_figure(2, size=(10.0, 4.2))

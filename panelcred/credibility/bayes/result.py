@@ -12,6 +12,7 @@ import pandas as pd
 from panelcred.core.columns import match_labels
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
 from panelcred.core.formatting import MAX_ROWS
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account, Parameter
 from panelcred.credibility.bayes import plots, report
@@ -117,6 +118,9 @@ class BayesianResult(ExperienceResult):
         check_choice("kind", kind, list(plots.KINDS))
         places = np.arange(len(self._premiums)) if risk is None else np.array([self._place(risk)])
         return plots.KINDS[kind](self._record, self._premiums, places)
+
+    def _page_plots(self) -> Plots:
+        return plots_of(self.plot, "posterior", "path")
 
     def _place(self, risk: Hashable) -> int:
         risks = self._experience.risks

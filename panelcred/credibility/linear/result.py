@@ -18,10 +18,11 @@ from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary
 from panelcred.credibility.linear import plots
 from panelcred.credibility.linear.drift.posterior import DriftPosterior
-from panelcred.credibility.linear.drift.pricing import drifting
+from panelcred.credibility.linear.drift.pricing import DriftPricing, drifting
 from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.report import Tables, summarise
@@ -451,6 +452,12 @@ class CredibilityResult(HasCoefficients, Result):
         check_choice("kind", kind, list(plots.KINDS))
         table = self.residuals() if kind == "residuals" else self.to_frame()
         return plots.KINDS[kind](self._record, table)
+
+    def _page_plots(self) -> Plots:
+        record = self._record
+        kinds = ["shrinkage", "credibility", *["trend"] * (record.portfolio.time is not None)]
+        kinds += ["periods"] * isinstance(record.pricing, DriftPricing)
+        return plots_of(self.plot, *kinds, "residuals")
 
     @property
     def _single_grouping_likelihood(self) -> Likelihood:

@@ -47,8 +47,8 @@ def of_book(projection: Projection, totals: pd.DataFrame) -> Summary:
 
 
 def pointing_to_sheet(summary: Summary, caption: str) -> Summary:
-    """Have a book's summary name the workbook's sheet of remarks, in place of ``.notes``."""
-    pointer = _more_notes(f"The sheet {caption!r}")
+    """Have a book's summary name the table of remarks in a workbook or page, not ``.notes``."""
+    pointer = _more_notes(f"The table {caption!r}")
     notes = [pointer if kind_of(note) == pointer.kind else note for note in summary.notes]
     return replace(summary, notes=notes)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from numpy.typing import ArrayLike
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.contracts import Result
-from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.core.errors import PanelcredError, check_choice, plain
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import cash_flows, plots, quantiles, report
 from panelcred.reserving.base.emergence.outlook import ADDS, Outlook, Response, single_outlook
@@ -38,6 +40,8 @@ from panelcred.triangle.triangle_set import TriangleSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_SEGMENTS_DRAWN = 3  # on a page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -291,6 +295,31 @@ class ReserveResult(Result):
             case "residuals":
                 return self._plot_residuals(at)
         return self._plot_distribution(at)
+
+    def _page_plots(self) -> Plots:
+        if self._axes.n_segments == 1:
+            return plots_of(self.plot, *self._page_kinds())
+        reserves, shown = self.totals["reserve"].dropna(), dict(plots_of(self.plot, "reserves"))
+        largest = reserves.abs().nlargest(_MOST_SEGMENTS_DRAWN).index
+        for rank, segment in enumerate(largest, start=1):
+            which = f"{plain(segment)}, number {rank} of {len(reserves):,} by size of reserve"
+            for kind, draw in plots_of(self.plot, self._page_kinds()[1]).items():
+                shown[f"{kind}: {which}"] = partial(draw, segment=segment)
+        return shown
+
+    def _page_kinds(self) -> list[str]:
+        """Name the plots that suit one segment. A book's largest segments get the second."""
+        kinds = ["reserves", "development"]
+        if self._axes.n_segments > 1:
+            return kinds
+        with suppress(PanelcredError):  # not every method has residuals, or a curve for its tail
+            self._residuals()
+            kinds.append("residuals")
+        if np.nan_to_num(self._projection.future_increments[..., -1]).any():
+            with suppress(PanelcredError):
+                self._tail_steps(0)
+                kinds.append("tail")
+        return kinds + ["distribution"] * ("se" in self._projection.columns)
 
     def _plot_residuals(self, at: int) -> Figure:
         residuals, fitted = self._residuals()[at], None

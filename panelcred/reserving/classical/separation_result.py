@@ -111,6 +111,9 @@ class SeparationResult(ReserveResult):
         title_figure(figure, drawing.of_segment(self._projection.title, self._axes, at))
         return figure
 
+    def _page_kinds(self) -> list[str]:
+        return [*super()._page_kinds(), "index"]
+
     @property
     def _periods(self) -> pd.Index:
         grid = self._axes.grid

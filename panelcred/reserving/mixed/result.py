@@ -12,6 +12,7 @@ import pandas as pd
 
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base.cash_flows import count_periods
 from panelcred.reserving.base.emergence.outlook import Response
@@ -111,6 +112,9 @@ class MixedReserveResult(ReserveResult):
             at = drawing.segment_at(self._axes, segment)
             self._projection.raise_reason(at, "no reserve")
         return plots.KINDS[kind](self._explanation, at)
+
+    def _page_plots(self) -> Plots:
+        return {**super()._page_plots(), **plots_of(self.plot, "routes", "bridge")}
 
     @cached_property
     def _explanation(self) -> Explanation:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, count
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
 from panelcred.reserving.base.projection import Column
@@ -102,6 +103,9 @@ class RollForward(Result):
             why = next(remark for remark in self._remarks if remark.segments[at])
             raise why.error(axes, at, "There is no whole bridge to draw. ")
         return waterfall(totals.iloc[at], drawing.of_segment(title, axes, at))
+
+    def _page_plots(self) -> Plots:
+        return plots_of(self.plot, "reserves", "ultimates")
 
     def _full_summary(self) -> Summary:
         tables = {"Reserves by origin": self.to_frame(), "Ultimates by origin": self.ultimates}

@@ -103,6 +103,9 @@ class MunichResult(PairedResult):
         separate, munich = (self._ratios()[name].by_origin[at] for name in ("separate", "munich"))
         return munich_plots.ratios(separate, munich, self._axes, at)
 
+    def _page_kinds(self) -> list[str]:
+        return ["reserves", "ratios", "development", "residuals"]
+
     def _columns(self) -> dict[str, Column]:
         return super()._columns() | {"ultimate_incurred": self._incurred.all_columns()["ultimate"]}
 

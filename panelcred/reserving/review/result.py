@@ -150,6 +150,10 @@ class ReviewResult(ReserveResult):
         at = drawing.segment_at(self._axes, segment)
         return plots.methods(self._projection, self._choice, at)
 
+    def _page_kinds(self) -> list[str]:
+        has_error = "se" in self._projection.columns
+        return ["reserves", "methods", "development", *["distribution"] * has_error]
+
     def _columns(self) -> dict[str, Column]:
         columns = super()._columns()
         order = [*_SUMMED, "se", "exposure", "loss_ratio", "latest"]

@@ -249,7 +249,7 @@ def test_a_books_workbook_points_to_its_own_sheet_of_notes(path):
         rows, origin="origin", dev="dev", value="paid", by="line", cumulative=True
     )
     front = str(list(written(pc.ChainLadder().fit(book), path)["Summary"].values))
-    assert "The sheet 'Notes by segment' has" in front
+    assert "The table 'Notes by segment' has" in front
     assert ".notes" not in front
 
 

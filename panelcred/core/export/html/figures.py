@@ -5,9 +5,9 @@ from __future__ import annotations
 import io
 import threading
 from base64 import b64encode
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from html import escape
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from panelcred.core.errors import PanelcredError
 from panelcred.core.formatting import visible
@@ -16,8 +16,6 @@ from panelcred.core.warning_filters import silenced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Plots: TypeAlias = Mapping[str, Callable[[], "Figure"]]  # how to draw each, by its caption
 
 _MOST_VECTOR_POINTS = 2_000
 _DOTS_PER_INCH = 200

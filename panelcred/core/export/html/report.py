@@ -10,10 +10,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from panelcred.core.export.html import style
-from panelcred.core.export.html.figures import Plots, figure_html
+from panelcred.core.export.html.figures import figure_html
 from panelcred.core.export.html.tables import Table, blocks, facts_html, table_html, table_of
 from panelcred.core.export.saving import FilePath, check_target, save
 from panelcred.core.formatting import visible
+from panelcred.core.plotting import Plots
 from panelcred.core.version import VERSION
 
 SUFFIXES = (".html", ".htm")
@@ -21,8 +22,9 @@ MOST_ROWS, MOST_CELLS = 1_000, 60_000  # of a table that a page holds whole
 WHOLE_TABLE = "The workbook from to_excel has the whole table."
 _KEPT_OF_LARGE = 40  # rows, and columns
 _PAPER_WIDTH = 76  # em: A4 or Letter upright, in type of 6.6 points
+_ROOMY_WIDTH = 62  # em: a narrower table has half an em more between its columns
 _MOST_ROWS_UNBROKEN = 30
-_MOST_ROWS_BEFORE_PLOTS = 45
+_MOST_ROWS_BEFORE_PLOTS = 36
 _LONGEST_FOOTER = 80
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -100,10 +102,11 @@ def _table_section(table: Table) -> tuple[str, str]:
     for number, block in enumerate(runs, start=1):
         part = f" (part {number} of {len(runs)})" * (len(runs) > 1)
         kind = ' class="short"' * (block.n_rows <= _MOST_ROWS_UNBROKEN)
+        is_wide = block.width + (len(block.labels) + len(block.columns)) / 2 > _ROOMY_WIDTH
         parts += [
             f"<div{kind}><h2>{escape(table.caption)}{part}</h2>",
             _remark(table.remark) * (number == 1),
-            f'<div class="scrolls" style="--width:{max(block.width, 1):.1f}">',
+            f'<div class="scrolls{" wide" * is_wide}" style="--width:{max(block.width, 1):.1f}">',
             f"{table_html(block)}</div></div>",
         ]
     return table.caption, _lines(parts)

@@ -6,7 +6,7 @@ BLOCK = """
   color: inherit; font-variant-numeric: tabular-nums; line-height: 1.35 }
 & table tr { background: none; border: 0 }
 & table tbody tr:hover { background: rgba(128,128,128,0.12) }
-& th, & td { padding: 0.28em 0.55em; border: 0; max-width: none; vertical-align: top;
+& th, & td { padding: 0.28em var(--padding, 0.8em); border: 0; max-width: none; vertical-align: top;
   white-space: pre; font-weight: normal; border-bottom: 1px solid rgba(128,128,128,0.22) }
 & [align=right] { text-align: right }
 & thead th { font-weight: bold; white-space: normal; vertical-align: bottom; border: 0 }
@@ -22,7 +22,7 @@ BLOCK = """
 & .facts td, & li, & p { overflow-wrap: anywhere }
 & .scrolls { overflow-x: auto }
 & p { margin: 0.9em 0 0.3em }
-& p.remark { margin: 0 0 0.4em; font-style: italic }
+& p.remark { margin: 0 0 0.4em; font-size: 0.9em; font-style: italic }
 & .notes { margin: 1em 0; padding: 0.6em 1em; border-left: 4px solid #E69F00;
   background: rgba(230,159,0,0.1) }
 & .notes p { margin: 0 }
@@ -47,6 +47,7 @@ nav a { color: #0072B2; margin-left: 1em; text-decoration: none }
 .notes h2 { margin: 0 }
 .facts { font-size: 0.93em }
 .scrolls table { font-size: min(13.5px, 920px / var(--width)) }
+.wide { --padding: 0.55em }
 figure { margin: 1.8em 0 }
 img { max-width: 100%; height: auto }
 tr, li, figure, .short { break-inside: avoid }

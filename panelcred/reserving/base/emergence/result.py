@@ -12,7 +12,15 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, divide, without_residue
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, show_some
-from panelcred.core.plotting import BLUE, GREY, label_axes, new_figure, title_figure
+from panelcred.core.plotting import (
+    BLUE,
+    GREY,
+    Plots,
+    label_axes,
+    new_figure,
+    plots_of,
+    title_figure,
+)
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.matching import Match, later_triangles, shifted
@@ -123,6 +131,9 @@ class ActualVsExpected(Result):
         }
         figure.legend(keys.values(), keys, loc="outside lower center", ncols=2, frameon=False)
         return figure
+
+    def _page_plots(self) -> Plots:
+        return plots_of(self.plot, "differences", "amounts")
 
     def _full_summary(self) -> Summary:
         tables = {"By origin": self.to_frame(), "Totals": self.totals}

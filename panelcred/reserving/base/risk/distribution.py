@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.contracts import Reported
 from panelcred.core.errors import PanelcredError, check_choice, check_number
+from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.plots import MARKED_LEVELS
 from panelcred.reserving.base.quantiles import read_levels
@@ -130,6 +131,11 @@ class ReserveDistribution(Reported):
             return plots.segments(self._total)
         marks = {name: self.quantile(at).to_numpy()[-1, 0] for name, at in self._marks().items()}
         return plots.total(self._total, marks)
+
+    def _page_plots(self) -> Plots:
+        return plots_of(
+            self.plot, "distribution", *["segments"] * (len(self._total.correlation) > 1)
+        )
 
     def _full_summary(self) -> Summary:
         summary = self.summary()
