@@ -5,6 +5,7 @@ from panelcred import datasets as datasets, risk as risk
 from panelcred.core.comparison import Comparison as Comparison, compare as compare
 from panelcred.core.contracts import Estimator as Estimator, Result as Result
 from panelcred.core.errors import PanelcredError as PanelcredError
+from panelcred.core.storage.provenance import Provenance as Provenance
 from panelcred.core.summary import Summary as Summary
 from panelcred.credibility.bayes.estimator import BayesianCredibility as BayesianCredibility
 from panelcred.credibility.bayes.result import BayesianResult as BayesianResult
@@ -141,6 +142,7 @@ from panelcred.reserving.provisions.unearned import (
 from panelcred.reserving.review.estimator import Review as Review
 from panelcred.reserving.review.overrides import Override as Override
 from panelcred.reserving.review.result import ReviewResult as ReviewResult
+from panelcred.storage.api import load as load, save as save
 from panelcred.triangle.arrays import TriangleArrays as TriangleArrays
 from panelcred.triangle.triangle import Triangle as Triangle
 from panelcred.triangle.triangle_set import TriangleSet as TriangleSet

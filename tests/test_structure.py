@@ -22,6 +22,7 @@ MAY_IMPORT = {
     "io": {"core", "triangle"},
     "datasets": {"core", "triangle"},
 }
+MAY_IMPORT["storage"] = set(MAY_IMPORT) - {"io", "datasets", "validation"}
 MAY_IMPORT["cli"] = {*MAY_IMPORT, "everything"}
 MOST_FILES = 25
 MOST_PRIVATE_READS = 20

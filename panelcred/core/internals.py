@@ -28,6 +28,21 @@ def has_lone_power(terms: str) -> bool:
     return search(parse_formula(terms))
 
 
+def most_terms(terms: str) -> float:
+    """Bound the number of terms that patsy would form on its way through a formula."""
+    from patsy.parse_formula import parse_formula
+
+    # The public ModelDesc forms them all, and thirty factors crossed make a billion.
+    def bound(node: Any) -> float:
+        sizes = [bound(one) for one in node.args] or [1.0]
+        if node.type == "**":
+            return min(sizes[0] ** min(float(node.args[1].token.extra), sizes[0], 20), 1e12)
+        crossed = sizes[0] * sizes[-1]
+        return min({":": crossed, "*": crossed + sum(sizes)}.get(node.type, sum(sizes)), 1e12)
+
+    return bound(parse_formula(terms))
+
+
 def transform_class(function: object) -> Any:
     """Return the class behind a stateful transform such as ``center``, or None for other things."""
     # The function's own signature is empty, so only the class has its settings and defaults.

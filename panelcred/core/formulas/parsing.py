@@ -71,7 +71,7 @@ def parse_formula(text: str) -> Formula:
     >>> formula.fixed, formula.random
     ('1 + t', (RandomTerm(terms='t', grouping=('risk',), correlated=False),))
     """
-    sides = _split(text, "~") if isinstance(text, str) else []
+    sides = split_sides(text) if isinstance(text, str) else []
     if len(sides) != 2 or not all(sides):
         raise PanelcredError(
             f"The formula {show(text)} needs a response, one '~' and terms, "
@@ -89,6 +89,11 @@ def parse_formula(text: str) -> Formula:
             fixed += f" + {addend}"
     _refuse_stray_bars(fixed, text)
     return Formula(sides[0], fixed, tuple(random))
+
+
+def split_sides(text: str) -> list[str]:
+    """Split at each ``~`` outside brackets and quotes."""
+    return _split(text, "~")
 
 
 def call_arguments(text: str, function: str) -> list[str] | None:

@@ -22,7 +22,7 @@ from panelcred.core.formulas.parsing import QUOTED, count_offsets, to_patsy
 from panelcred.core.formulas.translation import translate
 from panelcred.core.warning_filters import silenced
 
-_CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"}
+CONTRASTS = {"Treatment", "Sum", "Poly", "Helmert", "Diff"}
 # Functions run under this prefix, so that a column called `cut` or `offset` does not hide one.
 _PREFIX = "_function_"
 
@@ -83,7 +83,7 @@ def columns_read(terms: str) -> Mapping[str, bool]:
                 if function not in {*FUNCTIONS, *patsy.builtins.__all__, *vars(builtins)}:
                     raise patsy.PatsyError(f"there is no function {function!r}")
                 for argument in [*arguments, *(keyword.value for keyword in keywords)]:
-                    if not (function == "C" and getattr(argument, "id", None) in _CONTRASTS):
+                    if not (function == "C" and getattr(argument, "id", None) in CONTRASTS):
                         visit(argument, function == "C")
             case _:
                 for child in ast.iter_child_nodes(node):

@@ -1,0 +1,1 @@
+"""Saving and loading: what each kind of object puts in a file."""
