@@ -10,8 +10,8 @@ from panelcred.core.export import saving
 from panelcred.core.export.saving import FilePath
 from panelcred.core.progress import Progress
 from panelcred.core.storage import document
-from panelcred.core.storage.provenance import this_version
 from panelcred.core.storage.values import decode, encode_object
+from panelcred.core.version import VERSION
 from panelcred.core.warning_filters import confining, silenced
 from panelcred.storage.kinds import PublicKinds
 
@@ -34,7 +34,7 @@ def save(obj: object, path: FilePath) -> None:
     try:
         with Progress("Saving"), silenced():
             content = encode_object(obj, kinds)
-            written = document.to_bytes(content, this_version())
+            written = document.to_bytes(content, VERSION)
             decode(content, kinds, trusted=True)  # a file that cannot be opened is worse than none
     except RecursionError:
         raise _failure(f"save this {type(obj).__name__}", "it is nested too deeply.") from None
@@ -63,7 +63,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Any:
         )
     if not isinstance(trusted, bool):
         raise PanelcredError(f"trusted must be True or False, not {show(trusted)}.")
-    saved_with = this_version()
+    saved_with = VERSION
     try:
         with Progress("Loading"), silenced():
             content, saved_with = document.from_bytes(_read(path))
@@ -75,7 +75,7 @@ def load(path: FilePath, *, trusted: bool = False) -> Any:
         remedy = ""
         if error.kind == "bad_content":
             remedy = " Save it again from its source."
-            if saved_with != this_version():
+            if saved_with != VERSION:
                 remedy = f" It was saved by panelcred {saved_with[:20]}; if that is newer, upgrade."
         raise _failure(f"load {show(os.fspath(path))}", error, remedy) from error.__cause__
 

@@ -1,5 +1,6 @@
 """Estimators, and the small classes that serve as their settings."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
@@ -12,6 +13,13 @@ ADDED_SETTINGS: dict[str, dict[str, object]] = {}
 
 def _names(cls: Any) -> list[str]:
     return [one.name for one in sorted(fields(cls), key=lambda one: bool(one.kw_only)) if one.init]
+
+
+def _reader(cls: type, name: str) -> Callable[[Field], object]:
+    """Choose how a setting is read. One that a fit evaluates must be checked first."""
+    if name == "response" and not hasattr(cls, "formula"):  # a formula quotes it as a column
+        return Field.expression
+    return Field.formula if name == "formula" else Field.value
 
 
 def write(estimator: object) -> dict[str, object]:
@@ -27,5 +35,5 @@ def read(cls: type, field: Field) -> object:
     settings = dict(ADDED_SETTINGS.get(cls.__name__, {}))
     for name in names:
         if name in stored or name not in settings:
-            settings[name] = stored[name].formula() if name == "formula" else stored[name].value()
+            settings[name] = _reader(cls, name)(stored[name])
     return cls(**settings)

@@ -17,7 +17,8 @@ from panelcred.storage.kinds import PublicKinds
 SCALARS = [
     *(None, True, 3, 2**70, 3.0, -0.0, 5e-324, 0.1 + 0.2, np.nan, np.inf, -np.inf, pd.NA, pd.NaT),
     *("NaN", 'é\n "\\', "\ud800", (1, ("a", None)), [1, (2,)], {"type": 1}, {1: 2, "1": 3}, {}),
-    *(dt.date(2020, 2, 29), dt.datetime(2020, 1, 1, 5), np.datetime64("2020-03"), Decimal("1.10")),
+    *(dt.date(2020, 2, 29), dt.datetime(2020, 1, 1, tzinfo=dt.UTC)),
+    *(np.datetime64("2020-03"), Decimal("1.10")),
     *(pd.Timestamp("2020-10-25 01:30+01:00"), pd.Timestamp("2020-01-01 00:00:00.000000001")),
     *(pd.Period("2021Q1", "Q-MAR"), pd.Period("2020", "Y-JUN"), pd.Period("2020-03-04", "W")),
     *(pd.Interval(1, 2), pd.Interval(0.5, np.inf, "left"), pd.Timedelta(days=2), {1, 2}),

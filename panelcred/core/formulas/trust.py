@@ -71,14 +71,16 @@ def untrusted_part(text: str) -> str | None:
                     _check(translate(code))
     except _RefusedError as refusal:
         return str(refusal)
-    except Exception:  # noqa: BLE001 (whatever cannot be read cannot be vouched for)
+    except Exception:  # whatever cannot be read cannot be vouched for
         return f"{show(text[:200])}, which cannot be read as a formula"
     return None
 
 
 def _parts(text: str) -> list[str]:
     """List all the terms in a formula, as a fit would evaluate them."""
-    formula = parse_formula(text if len(split_sides(text)) > 1 else f"1 ~ {text}")
+    if len(split_sides(text)) == 1:
+        return [text]
+    formula = parse_formula(text)
     responses = call_arguments(formula.response, "cbind") or [formula.response]
     random = [term.terms for term in formula.random]
     return [*(f"I({response})" for response in responses), formula.fixed, *random]

@@ -48,7 +48,7 @@ def read_numbers(field: Field, dtype: str = "float64") -> np.ndarray[Any, Any]:
         return np.array(field.raw, dtype=dtype)
 
 
-def write_column(values: Any, encode: Encode) -> dict[str, Any]:  # noqa: PLR0911
+def write_column(values: Any, encode: Encode) -> dict[str, Any]:
     """Encode a flat array, an Index or a Series as its ``dtype`` and ``values``."""
     dtype = values.dtype
     name = str(dtype)
@@ -125,7 +125,7 @@ def _read_objects(field: Field) -> Any:
 
 
 def _read_text(field: Field) -> Any:
-    """Give text the dtype that this pandas infers for it: ``str`` from 3.0, and before it object."""
+    """Give text the dtype that pandas infers: ``str`` from 3.0, and before it object."""
     texts = [np.nan if one is None else one for one in _listed(field["values"], str)]
     return pd.Series(texts, dtype=pd.Series([""]).dtype).array
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -183,10 +184,19 @@ class Field:
 
     def formula(self) -> str:
         """Read a formula, or one factor of one. Unless the file is trusted, it must be harmless."""
+        self._vouch_for(text := self._plain(str, "text"))
+        return text
+
+    def expression(self) -> str:
+        """Read a column's name or an expression in columns, such as a response, likewise."""
+        if not re.fullmatch(r"[\w %$£€#&/+-]*", text := self._plain(str, "text")):
+            self._vouch_for(f"I({text})")
+        return text
+
+    def _vouch_for(self, formula: str) -> None:
         from panelcred.core.formulas.trust import untrusted_part
 
-        text = self._plain(str, "text")
-        if not self.reading.trusted and (part := untrusted_part(text)):
+        if not self.reading.trusted and (part := untrusted_part(formula)):
             raise FileFault(
                 f"the formula at {self.place} has {part}. Using it could run any code. If you "
                 "trust whoever made the file, load it with trusted=True.",
@@ -194,7 +204,6 @@ class Field:
                 setting="trusted",
                 remedies=[{"trusted": True}],
             )
-        return text
 
     def _plain(self, cls: type[T], wanted: str) -> T:
         if type(self.raw) is not cls:

@@ -3,8 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass, field
-from importlib import import_module
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,7 @@ import pandas as pd
 from panelcred.core.contracts import Estimator
 from panelcred.core.errors import plain
 from panelcred.core.storage.fields import Field
-
-
-def this_version() -> str:
-    """Give the version of panelcred that is running."""
-    return str(import_module("panelcred").__version__)
+from panelcred.core.version import VERSION
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +31,7 @@ class Provenance:
 
     estimator: Estimator | None
     data_hash: str
-    version: str = field(default_factory=this_version)
+    version: str = VERSION
 
 
 def write_provenance(provenance: Provenance) -> dict[str, object]:

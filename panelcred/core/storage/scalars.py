@@ -30,7 +30,7 @@ def spell_not_finite(number: float) -> str:
     return "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
 
 
-def write_scalar(value: object) -> Any:  # noqa: C901, PLR0911, PLR0912
+def write_scalar(value: object) -> Any:
     """Encode a single value, or give NotImplemented for anything else."""
     if isinstance(value, np.bool_ | np.integer | np.str_ | np.float16 | np.float32 | np.float64):
         value = value.item()

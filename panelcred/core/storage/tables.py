@@ -30,12 +30,26 @@ def write_table(value: object, encode: Encode) -> Any:
             return {"type": "index", "name": encode(value.name), **more, **column}
         case pd.Series():
             head = {"name": encode(value.name), "index": encode(value.index)}
-            return {"type": "series", **head, **write_column(value, encode)}
+            return {
+                "type": "series",
+                **head,
+                **write_column(value, encode),
+                **_attrs(value, encode),
+            }
         case pd.DataFrame():
             axes = {"index": encode(value.index), "columns": encode(value.columns)}
             data = [write_column(column, encode) for _, column in value.items()]
-            return {"type": "table", **axes, "data": data}
+            return {"type": "table", **axes, "data": data, **_attrs(value, encode)}
     return NotImplemented
+
+
+def _attrs(table: pd.Series | pd.DataFrame, encode: Encode) -> dict[str, Any]:
+    """Keep ``attrs``, in which a fit's factors and on-level factors say what they are for."""
+    return {"attrs": encode(table.attrs)} if table.attrs else {}
+
+
+def _read_attrs(field: Field) -> dict[Any, Any]:
+    return field["attrs"].instance(dict) if "attrs" in field else {}
 
 
 def _has_frequency(index: Any) -> bool:
@@ -93,6 +107,7 @@ def _read_series(field: Field) -> pd.Series:
     index = field["index"].index()
     series = _read_values(field, len(index))
     series.index, series.name = index, field["name"].label()
+    series.attrs = _read_attrs(field)
     return series
 
 
@@ -101,7 +116,7 @@ def _read_frame(field: Field) -> pd.DataFrame:
     data = [_read_values(column, len(index)) for column in field["data"].items()]
     field.check(len(data) == len(columns), f"has {len(data):,} columns for {len(columns):,} names")
     frame = pd.DataFrame(dict(enumerate(data)), index=pd.RangeIndex(len(index)))
-    frame.index, frame.columns = index, columns
+    frame.index, frame.columns, frame.attrs = index, columns, _read_attrs(field)
     return frame
 
 
