@@ -20,14 +20,14 @@ ROOT = Path(__file__).resolve().parents[1]
 PICTURE = re.compile(r"^!\[.*\]\((.+\.png)\)$", re.MULTILINE)
 FENCE = re.compile(r"^ *```.*$", re.MULTILINE)
 DOTS_PER_INCH = 110
-COLOURS = 128  # a palette makes the file a third of the size
 
 
 def save(figure: Figure, path: Path) -> None:
     drawn = io.BytesIO()
     figure.savefig(drawn, format="png", dpi=DOTS_PER_INCH, facecolor="white")
     with Image.open(drawn) as image:
-        small = image.convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
+        # A palette makes the file a third of the size. Without k-means, its greys are tinted.
+        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
     small.save(path, optimize=True)
 
 
