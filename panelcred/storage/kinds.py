@@ -7,6 +7,7 @@ from typing import Any
 from panelcred.core import lazy
 from panelcred.core.storage.fields import Field, quote
 from panelcred.core.storage.scalars import unsupported
+from panelcred.storage import priors
 
 # A public class is stored by the module beside its own name, or else that of its nearest base.
 # Each module has ``write(value) -> fields`` and ``read(cls, field) -> value``, and is imported
@@ -19,6 +20,7 @@ HOMES = {
     "Summary": "summaries",
     "Triangle": "triangles",
     "TriangleSet": "triangles",
+    "Pattern": "patterns",
 }
 
 _STORED = (
@@ -45,6 +47,8 @@ class PublicKinds:
 
     def write(self, value: object) -> tuple[str, Mapping[str, object]]:
         """Give an object's public type and its fields, or refuse it."""
+        if priors.is_prior(value):
+            return "distribution", priors.write(value)
         own = type(value)
         public = next((base for base in own.__mro__ if public_class(base.__name__) is base), None)
         is_ours = own.__module__.startswith("panelcred.")
@@ -58,11 +62,15 @@ class PublicKinds:
             remedy = "Loading runs no code, so give the values that it stands for."
         else:
             what = f"an object of the type {own.__name__}"
-            remedy = _STORED + (" Keep this one with to_excel." if hasattr(own, "to_excel") else "")
+            remedy = f"{_STORED} Their settings may be numbers, text, lists, dicts and tables."
+            if hasattr(own, "to_excel"):
+                remedy = f"{_STORED} Keep this one with to_excel."
         raise unsupported(what, remedy)
 
     def read(self, field: Field) -> object:
         """Build the object that a field's type names, or refuse it."""
+        if field["type"].raw == "distribution":
+            return priors.read(field)
         cls = public_class(field["type"].text())
         if cls is None or isabstract(cls) or (home := _home(cls)) is None:
             raise field.fault(f"has the unknown type {quote(field['type'].raw)}")

@@ -14,17 +14,21 @@ from panelcred.core.storage.values import Encoded
 from panelcred.triangle.arrays import TriangleArrays
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid, refuse_many_cells
-from panelcred.triangle.triangle import Triangle
+from panelcred.triangle.triangle import PerExposure, Ratios, Triangle
 from panelcred.triangle.triangle_set import TriangleSet
 
 _FORMS = ("incremental", "cumulative")
+_TERMS = ("numerator", "denominator")
 
 
 def write(data: Triangle | TriangleSet) -> dict[str, object]:
     """Give the fields of a triangle or a set."""
     if isinstance(data, TriangleSet):
         return {"triangles": {name: data[name] for name in data.names}}
-    arrays = data.arrays
+    arrays, ratio_of = data.arrays, None
+    if isinstance(data, Ratios):
+        terms = dict(zip(_TERMS, data.terms, strict=True))
+        ratio_of = {**terms, "is_per_exposure": isinstance(data, PerExposure)}
     return {
         "segments": arrays.axes.segments,
         "calendar": write_grid(arrays.grid),
@@ -34,6 +38,7 @@ def write(data: Triangle | TriangleSet) -> dict[str, object]:
         "values": Encoded(_write_cells(arrays.values, arrays.grid)),
         "exposure": arrays.exposure,
         "notes": list(data.notes),
+        "ratio_of": ratio_of,
     }
 
 
@@ -49,7 +54,14 @@ def read(cls: type, field: Field) -> Triangle | TriangleSet:
         field[name].choice(*_FORMS) == "cumulative" for name in ("values_are", "shown_as")
     )
     arrays = TriangleArrays(values, holds, axes, exposure)
-    return Triangle(arrays, field["notes"].texts(), shows, is_incurred=field["is_incurred"].flag())
+    notes, is_incurred = field["notes"].texts(), field["is_incurred"].flag()
+    if (ratio := field["ratio_of"]).raw is None:
+        return Triangle(arrays, notes, shows, is_incurred=is_incurred)
+    top, bottom = (ratio[name].instance(Triangle) for name in _TERMS)
+    are_amounts = all(type(one) is Triangle and one.shape == values.shape for one in (top, bottom))
+    ratio.check(are_amounts, "must be triangles of amounts, in the shape of the ratios")
+    kind = PerExposure if ratio["is_per_exposure"].flag() else Ratios
+    return kind(arrays, notes, shows, is_incurred=is_incurred, terms=(top, bottom))
 
 
 def read_segments(field: Field) -> pd.Index | None:

@@ -72,11 +72,9 @@ def write_column(values: Any, encode: Encode) -> dict[str, Any]:
         spans = pd.IntervalIndex(values)
         ends = {side: write_column(getattr(spans, side), encode) for side in ("left", "right")}
         return {"dtype": "interval", "closed": spans.closed, **ends}
-    if isinstance(dtype, pd.ArrowDtype):
-        raise scalars.unsupported(
-            f"values of the dtype {name}",
-            "Convert the table with convert_dtypes(dtype_backend='numpy_nullable') first.",
-        )
+    if isinstance(dtype, pd.ArrowDtype):  # a reader need not have Arrow
+        inferred = pd.Series(values.to_numpy(dtype=object, na_value=None), dtype=object)
+        return write_column(inferred.convert_dtypes(convert_integer=dtype.kind != "f"), encode)
     if dtype.kind == "M":
         return _write_timestamps(pd.DatetimeIndex(values))
     if dtype.kind == "m":

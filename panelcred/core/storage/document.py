@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import re
 from typing import Any
 
@@ -95,18 +94,27 @@ def from_bytes(document: bytes) -> tuple[Any, str]:
     is_whole = type(version) is int and version == VERSION and set(parsed) == set(_HEAD)
     if not is_whole or type(saved_with) is not str:
         raise _damaged(f"it must have just the fields {', '.join(_HEAD)}, with valid versions")
-    if parsed["checksum"] != _checksum(_utf8(_compact(parsed["content"]))):
+    if not _matches(document, parsed):
         raise _damaged("it was changed after it was saved, since its checksum does not match")
     return parsed["content"], saved_with
+
+
+def _matches(document: bytes, parsed: dict[str, Any]) -> bool:
+    """Check the checksum: on the text as we lay it out, or else, more slowly, on its values."""
+    if list(parsed) == list(_HEAD):
+        body = _INDENT.sub(b"", document).partition(b'"content":')[2].removesuffix(b"}")
+        if parsed["checksum"] == _checksum(body):
+            return True
+    try:
+        return bool(parsed["checksum"] == _checksum(_utf8(_compact(parsed["content"]))))
+    except ValueError:  # a number such as 1e999
+        return False
 
 
 def _parse(document: bytes) -> dict[str, Any]:
     try:
         parsed: dict[str, Any] = json.loads(
-            document.decode(),
-            object_pairs_hook=_without_repeats,
-            parse_constant=_finite,
-            parse_float=_finite,
+            document.decode(), object_pairs_hook=_without_repeats, parse_constant=_refuse_constant
         )
     except ValueError as error:
         if not re.search(rb'"format"\s*:\s*"panelcred"', document[:1000]):
@@ -119,10 +127,8 @@ def _parse(document: bytes) -> dict[str, Any]:
     return parsed
 
 
-def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError(f"it has {quote(text)}, which is not a number in JSON")
-    return number
+def _refuse_constant(text: str) -> None:
+    raise ValueError(f"it has {text}, which is not a number in JSON")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

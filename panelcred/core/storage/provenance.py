@@ -72,7 +72,8 @@ def data_hash(*parts: object) -> str:
 def _pieces(values: Any) -> list[Any]:
     if not isinstance(values, np.ndarray | pd.Series | pd.Index):
         return [_line(None if values is None else plain(values))]
-    if isinstance(values.dtype, pd.CategoricalDtype) or values.dtype == object:
+    is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    if values.dtype == object or (is_categorical and values.dtype.categories.dtype.kind != "O"):
         values = pd.Series(np.asarray(values, dtype=object).ravel()).infer_objects()
     if values.dtype.kind in "biuf":
         if not isinstance(values, np.ndarray):

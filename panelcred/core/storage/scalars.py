@@ -72,15 +72,12 @@ def _typed(name: str, value: object, **more: object) -> dict[str, Any]:
 
 
 def spell_period(period: pd.Period) -> str:
-    """Name a period by its last day, or its last second if it is shorter than a day."""
-    # pandas cannot read back all that it prints, such as a year before 1000.
+    """Name a period by its last day, since pandas cannot read back all that it prints."""
     day = period.asfreq("D", "end")
     date = f"{day.year:04}-{day.month:02}-{day.day:02}"
-    if day.asfreq(period.freqstr, "start") == day.asfreq(period.freqstr, "end") == period:
-        return date
-    if day.asfreq(period.freqstr, "end") == period and period.freqstr[0] in "YQMWD":
-        return date
-    raise unsupported(f"a period of frequency {period.freqstr!r}", "Use dates or timestamps.")
+    if not 1 <= day.year <= 9999 or read_period(date, period.freqstr) != period:
+        raise unsupported(f"the period {period!r}", "Use dates, timestamps or numbers.")
+    return date
 
 
 def read_period(day: str, frequency: str) -> pd.Period:

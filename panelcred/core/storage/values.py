@@ -65,6 +65,10 @@ def _encode(value: object, kinds: Kinds, place: str) -> Any:
 def encode_object(value: object, kinds: Kinds, place: str = "") -> dict[str, Any]:
     """Give the JSON for one of panelcred's own objects."""
     name, fields = kinds.write(value)
+    if not place and name.islower():
+        raise scalars.unsupported(
+            f"a lone {type(value).__name__}", "Save the estimator that has it."
+        )
     parts = {key: encode(held, kinds, f"{place}.{key}") for key, held in fields.items()}
     return {"type": name, **parts}
 
