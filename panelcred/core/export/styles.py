@@ -63,6 +63,7 @@ class Styles(dict[Style, int]):
             "cellStyleXfs": ['<xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>'],
             "cellXfs": looks,
             "cellStyles": ['<cellStyle name="Normal" xfId="0" builtinId="0"/>'],
+            "dxfs": ['<dxf><font><strike/><color rgb="FF808080"/></font></dxf>'],  # struck through
         }
         return "".join(_counted(tag, entries) for tag, entries in parts.items() if entries)
 

@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain, count
@@ -17,11 +17,10 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.core.export.cells import excel_length, number_cells, plain_cells, text_cell
 from panelcred.core.export.saving import FilePath, check_target, failure, save
 from panelcred.core.export.styles import Style
-from panelcred.core.export.xlsx import Cell, Page, xlsx_content
+from panelcred.core.export.xlsx import MOST_ROWS, Cell, Page, xlsx_content
 from panelcred.core.formatting import flatten, format_columns
 from panelcred.core.progress import Progress
 
-MOST_ROWS = 1_048_576
 MOST_COLUMNS = 16_384
 _LONGEST_NAME = 31
 _NOT_IN_NAMES = re.compile(
@@ -36,6 +35,10 @@ _TITLE = Style(size=14, is_bold=True)
 _NAME, _TEXT = Style(is_wrapped=True, is_bold=True), Style(is_wrapped=True)
 _LINK = Style(is_wrapped=True, is_underlined=True, colour="0072B2")
 _HEADER = Style(is_bold=True, fill="DCE9F2")
+_AS_FITTED = "As fitted: this sheet does not recalculate."
+_AS_FITTED_TAB = "A6A6A6"
+
+Namer = Callable[[str], str]  # turns a caption into a sheet's name that is not yet taken
 
 
 class Contents(NamedTuple):
@@ -47,6 +50,19 @@ class Contents(NamedTuple):
     notes: Sequence[str]
     by_row: Sequence[str]
     alike: Sequence[Hashable]
+
+
+class Further(NamedTuple):
+    """Sheets that are laid out by hand, each with its description, and notes on them.
+
+    Sheets that recalculate come with a `check` of whether their figures have changed, and that
+    condition as a formula. They then stand first, and the summary's tables say that they are fixed.
+    """
+
+    pages: Sequence[tuple[Page, str]] = ()
+    notes: Sequence[str] = ()
+    check: Cell | None = None
+    when_changed: str = ""
 
 
 class _Sheet(NamedTuple):
@@ -62,20 +78,40 @@ class _Sheet(NamedTuple):
         return len(self.table) * (len(self.table.index.names) + len(self.table.columns))
 
 
-def write_workbook(contents: Contents, path: FilePath) -> None:
+def write_workbook(
+    contents: Contents, path: FilePath, lay_out: Callable[[Namer], Further] = lambda _: Further()
+) -> None:
     """Write a first sheet of facts, contents and notes, and then a sheet for each table."""
-    target, sheets = check_target(path, (".xlsx",)), list(_sheets(contents))
+    target = check_target(path, (".xlsx",))
+    taken = {_FIRST_SHEET.casefold(), "history"}  # Excel keeps "History"
+
+    def free_name(caption: str) -> str:
+        taken.add((name := _free_name(caption, taken)).casefold())
+        return name
+
+    sheets = list(_sheets(contents, free_name))
+    further = lay_out(free_name)
     with Progress("Writing the workbook", sum(sheet.size for sheet in sheets)) as bar:
         pages = (_table_page(sheet, contents, bar) for sheet in sheets)
+        front, own = _front_page(contents, sheets, further), [page for page, _ in further.pages]
+        if further.check is None:
+            ordered = chain([front], pages, own)
+        else:
+            fixed = (_as_fitted(page, further.when_changed) for page in pages)
+            ordered = chain([front], own, fixed)
         try:
-            content = xlsx_content(chain([_front_page(contents, sheets)], pages))
+            content = xlsx_content(ordered)
         except OSError as error:  # a large sheet passes through a temporary file
             raise failure(path, error) from error
         save(target, content)
 
 
-def _sheets(contents: Contents) -> Iterator[_Sheet]:
-    taken, room = {_FIRST_SHEET.casefold(), "history"}, MOST_ROWS - 1  # Excel keeps "History"
+def _as_fitted(page: Page, when_changed: str) -> Page:
+    return replace(page, tab_colour=_AS_FITTED_TAB, notice=_AS_FITTED, struck_when=when_changed)
+
+
+def _sheets(contents: Contents, free_name: Namer) -> Iterator[_Sheet]:
+    room = MOST_ROWS - 1
     for caption, table in contents.tables.items():
         if table.index.nlevels + len(table.columns) > MOST_COLUMNS:
             raise PanelcredError(
@@ -96,8 +132,7 @@ def _sheets(contents: Contents) -> Iterator[_Sheet]:
                 description += f", rows {start + 1:,} to {start + len(rows):,} of {len(table):,}"
                 if isinstance(table.index, pd.RangeIndex):  # later sheets need the same columns
                     rows = rows.set_axis(rows.index.to_numpy())
-            taken.add((name := _free_name(caption, taken)).casefold())
-            yield _Sheet(name, caption, description, rows)
+            yield _Sheet(free_name(caption), caption, description, rows)
 
 
 def _free_name(caption: str, taken: set[str]) -> str:
@@ -116,35 +151,45 @@ def _shortened(name: str, ending: str) -> str:
     return f"{name}…{ending}"
 
 
-def _front_page(contents: Contents, sheets: Sequence[_Sheet]) -> Page:
-    names = [*contents.facts, *(sheet.name for sheet in sheets)]
-    widths = [min(max(map(len, [*names, "Sheets"])), 48) + 3, _TEXT_WIDTH]
-    rows: list[list[Cell]] = [[_styled(text_cell(contents.title), _TITLE)], []]
+def _front_page(contents: Contents, sheets: Sequence[_Sheet], further: Further) -> Page:
+    tables = {one.name: "" if one.description == one.name else one.description for one in sheets}
+    own = {page.name: description for page, description in further.pages}
+    lists = {"Sheets": tables | own}
+    if further.check is not None:
+        lists = {"Live sheets": own, "Sheets as fitted": tables}
+    names, notes = [*contents.facts, *tables, *own], [*contents.notes, *further.notes]
+    widths = [min(max(map(len, [*names, *lists])), 48) + 3, _TEXT_WIDTH]
+    rows: list[list[Cell]] = [[styled(text_cell(contents.title), _TITLE)], []]
     heights, links = {}, {}
 
     def add(name: str, text: str, style: Style = _NAME) -> None:
-        rows.append([_styled(text_cell(name), style), _styled(text_cell(text), _TEXT)])
+        rows.append([styled(text_cell(name), style), styled(text_cell(text), _TEXT)])
         # Not every spreadsheet makes room for wrapped text on opening a file.
         if (lines := max(map(len, map(textwrap.wrap, [name, text], widths)))) > 1:
             heights[len(rows)] = min(lines * _LINE_HEIGHT, _TALLEST)
 
+    if further.check is not None:
+        rows.append([styled(text_cell("Live figures"), _NAME), further.check])
+        add("This sheet", "Its facts and notes are as fitted, and do not follow a changed input.")
+        rows.append([])
     for name, value in contents.facts.items():
         add(name, value)
-    if contents.notes:
+    if notes:
         rows.append([])
-    for at, note in enumerate(contents.notes):
+    for at, note in enumerate(notes):
         add("" if at else "Notes", note)
-    if sheets:
-        rows.append([])
-        add("Sheets", "")
-    for name, _, description, _ in sheets:
-        add(name, "" if description == name else description, _LINK)
-        links[f"A{len(rows)}"] = name
+    for heading, listed in lists.items():
+        if listed:
+            rows.append([])
+            add(heading, "")
+        for name, description in listed.items():
+            add(name, description, _LINK)
+            links[f"A{len(rows)}"] = name
     page = Page(_FIRST_SHEET, widths, rows, heights, links, has_grid=False)
-    return _fitted_to_paper(page)
+    return fitted_to_paper(page)
 
 
-def _fitted_to_paper(page: Page) -> Page:
+def fitted_to_paper(page: Page) -> Page:
     """Print all columns across one page if they can still be read."""
     width = sum(page.widths)
     return replace(
@@ -170,7 +215,7 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
             cells = plain_cells(column.tolist())
             width = max((cell.width for cell in cells), default=0)
         is_left = at < n_labels or not pd.api.types.is_numeric_dtype(column.infer_objects())
-        headers.append(_styled(header, _HEADER.but(side="left" if is_left else "right")))
+        headers.append(styled(header, _HEADER.but(side="left" if is_left else "right")))
         body.append(_aligned(cells, is_left))
         widths.append(min(max(6, header.width, width) + 3, _WIDEST))
         bar.advance(_PREPARING * sheet.size / len(columns))
@@ -185,10 +230,10 @@ def _table_page(sheet: _Sheet, contents: Contents, bar: Progress) -> Page:
     # Frozen columns that filled the window would hide the rest.
     frozen = n_labels if sum(widths[:n_labels]) <= _WIDEST_FROZEN else 0
     page = Page(sheet.name, widths, rows(), has_header=True, frozen_columns=frozen)
-    return _fitted_to_paper(page)
+    return fitted_to_paper(page)
 
 
-def _styled(cell: Cell, style: Style) -> Cell:
+def styled(cell: Cell, style: Style) -> Cell:
     """Give a cell another look, and keep what its value needs."""
     style = style.but(number_format=cell.style.number_format, is_quoted=cell.style.is_quoted)
     return Cell(cell.value, style, cell.width)

@@ -10,7 +10,7 @@ import math
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from tempfile import SpooledTemporaryFile
 from typing import Literal, NamedTuple
@@ -18,6 +18,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from panelcred.core.export.styles import Style, Styles
 
+MOST_ROWS = 1_048_576
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
@@ -53,24 +54,29 @@ class Page:
     rows: Iterable[Sequence[Cell]]
     heights: Mapping[int, float] = field(default_factory=dict)  # by row, counted from 1
     links: Mapping[str, str] = field(default_factory=dict)  # from a cell to another page's name
-    has_header: bool = False  # a first row that is frozen, and repeated in print
+    has_header: bool = False  # a row that is frozen, and repeated in print
     frozen_columns: int = 0  # under a header
     has_grid: bool = True
     orientation: Literal["portrait", "landscape"] = "portrait"
     pages_across: int = 1
+    header_row: int = 1
+    tab_colour: str = ""
+    names: Mapping[str, str] = field(default_factory=dict)  # of cells such as "$B$2", for all pages
+    notice: str = ""  # shown beside any selected cell, and at the top in print
+    struck_when: str = ""  # a condition on which every cell is struck through
 
 
 def xlsx_content(pages: Iterable[Page]) -> bytes:
     """Give the bytes of a workbook. One page is read at a time, and one row of it."""
     styles, content = Styles(), io.BytesIO()
-    has_header: dict[str, bool] = {}
+    written: list[Page] = []
     with ZipFile(content, "w", ZIP_DEFLATED, compresslevel=3) as archive:
         for number, page in enumerate(pages, start=1):
-            has_header[page.name] = page.has_header
+            written.append(replace(page, rows=()))
             _add(archive, f"xl/worksheets/sheet{number}.xml", _worksheet(page, styles))
         _add(archive, "xl/styles.xml", [f"<styleSheet {_MAIN}>{styles.xml()}</styleSheet>"])
-        _add(archive, "xl/workbook.xml", [_workbook(has_header)])
-        for name, xml in _package(len(has_header)).items():
+        _add(archive, "xl/workbook.xml", [_workbook(written)])
+        for name, xml in _package(len(written)).items():
             _add(archive, name, [xml])
     return content.getvalue()
 
@@ -79,6 +85,11 @@ def column_letters(position: int) -> str:
     """Name a column that is counted from 0: A to Z, and then AA."""
     before, last = divmod(position, 26)
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def sheet_prefix(name: str) -> str:
+    """Spell what stands before an address on the page of this name."""
+    return "'" + name.replace("'", "''") + "'!"
 
 
 def coded(text: str) -> str:
@@ -103,8 +114,9 @@ def _worksheet(page: Page, styles: Styles) -> Iterator[str]:
         f'<col min="{at}" max="{at}" width="{width}" customWidth="1"/>'
         for at, width in enumerate(page.widths, start=1)
     )
+    tab = f'<tabColor rgb="FF{page.tab_colour}"/>' if page.tab_colour else ""
     yield (
-        f'<worksheet {_MAIN}><sheetPr><pageSetUpPr fitToPage="1"/></sheetPr><sheetViews>'
+        f'<worksheet {_MAIN}><sheetPr>{tab}<pageSetUpPr fitToPage="1"/></sheetPr><sheetViews>'
         f'<sheetView showGridLines="{page.has_grid:d}" workbookViewId="0">{_pane(page)}</sheetView>'
         '</sheetViews><sheetFormatPr baseColWidth="8" defaultRowHeight="15"/>'
         f"{_within('cols', widths)}<sheetData>"
@@ -113,27 +125,44 @@ def _worksheet(page: Page, styles: Styles) -> Iterator[str]:
         height = f' ht="{page.heights[number]}" customHeight="1"' if number in page.heights else ""
         cells = [_cell(f"{letters[at]}{number}", cell, styles) for at, cell in enumerate(row)]
         yield f'<row r="{number}"{height}>{"".join(cells)}</row>'
+    notice = f"&amp;R{escape(page.notice)}" if page.notice else ""
     links = "".join(
-        f'<hyperlink ref="{cell}" location="{_quoted(name)}!A1"/>'
+        f'<hyperlink ref="{cell}" location="{escape(sheet_prefix(name))}A1"/>'
         for cell, name in page.links.items()
     )
     yield (
-        f"</sheetData>{_within('hyperlinks', links)}"
+        f"</sheetData>{_warnings(page)}{_within('hyperlinks', links)}"
         '<pageMargins left="0.75" right="0.75" top="1" bottom="1" header="0.5" footer="0.5"/>'
         f'<pageSetup orientation="{page.orientation}" fitToWidth="{page.pages_across}" '
-        'fitToHeight="0"/><headerFooter><oddHeader>&amp;L&amp;A</oddHeader>'
+        f'fitToHeight="0"/><headerFooter><oddHeader>&amp;L&amp;A{notice}</oddHeader>'
         "<oddFooter>&amp;R&amp;P / &amp;N</oddFooter></headerFooter></worksheet>"
     )
+
+
+def _warnings(page: Page) -> str:
+    """Give the marks that leave the cells' contents as they are."""
+    xml, cells = "", f'sqref="A1:{column_letters(max(len(page.widths) - 1, 0))}{MOST_ROWS}"'
+    if page.struck_when:
+        xml += (
+            f'<conditionalFormatting {cells}><cfRule type="expression" dxfId="0" priority="1">'
+            f"<formula>{escape(page.struck_when)}</formula></cfRule></conditionalFormatting>"
+        )
+    if page.notice:
+        xml += (
+            '<dataValidations count="1"><dataValidation allowBlank="1" showInputMessage="1" '
+            f'prompt="{escape(page.notice)}" {cells}/></dataValidations>'
+        )
+    return xml
 
 
 def _pane(page: Page) -> str:
     if not page.has_header:
         return ""
-    columns = page.frozen_columns
+    columns, rows = page.frozen_columns, page.header_row
     split, active = (f'xSplit="{columns}" ', "bottomRight") if columns else ("", "bottomLeft")
     return (
-        f'<pane {split}ySplit="1" topLeftCell="{column_letters(columns)}2" activePane="{active}" '
-        f'state="frozen"/><selection pane="{active}"/>'
+        f'<pane {split}ySplit="{rows}" topLeftCell="{column_letters(columns)}{rows + 1}" '
+        f'activePane="{active}" state="frozen"/><selection pane="{active}"/>'
     )
 
 
@@ -168,26 +197,26 @@ def _escaped(text: str) -> str:
     return text if text.isalnum() else escape(coded(text), quote=False)
 
 
-def _quoted(name: str) -> str:
-    """Spell a page's name for a reference to it."""
-    return escape("'" + name.replace("'", "''") + "'")
-
-
 def _within(tag: str, xml: str) -> str:
     """Excel takes an empty list for a damaged file."""
     return f"<{tag}>{xml}</{tag}>" if xml else ""
 
 
-def _workbook(has_header: Mapping[str, bool]) -> str:
+def _workbook(pages: Sequence[Page]) -> str:
     sheets = "".join(
-        f'<sheet name="{escape(name)}" sheetId="{number}" r:id="rId{number}"/>'
-        for number, name in enumerate(has_header, start=1)
+        f'<sheet name="{escape(page.name)}" sheetId="{number}" r:id="rId{number}"/>'
+        for number, page in enumerate(pages, start=1)
     )
     titles = "".join(
-        f'<definedName name="_xlnm.Print_Titles" localSheetId="{at}">{_quoted(name)}!$1:$1'
-        "</definedName>"
-        for at, name in enumerate(has_header)
-        if has_header[name]
+        f'<definedName name="_xlnm.Print_Titles" localSheetId="{at}">'
+        f"{escape(sheet_prefix(page.name))}${page.header_row}:${page.header_row}</definedName>"
+        for at, page in enumerate(pages)
+        if page.has_header
+    )
+    titles += "".join(
+        f'<definedName name="{name}">{escape(sheet_prefix(page.name))}{cell}</definedName>'
+        for page in pages
+        for name, cell in page.names.items()
     )
     return (
         f'<workbook {_MAIN} xmlns:r="{_RELATIONS}"><workbookPr/>'

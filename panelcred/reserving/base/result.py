@@ -16,12 +16,15 @@ from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, plain
+from panelcred.core.export.saving import FilePath
+from panelcred.core.export.workbook import Contents, Further, Namer, write_workbook
 from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import cash_flows, plots, quantiles, report
 from panelcred.reserving.base.emergence.outlook import ADDS, Outlook, Response, single_outlook
 from panelcred.reserving.base.emergence.result import ActualVsExpected, actual_vs_expected
 from panelcred.reserving.base.increments import project_increments
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios, link_ratio_sheets
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
 from panelcred.reserving.base.recipe import Recipe
@@ -320,6 +323,19 @@ class ReserveResult(Result):
                 self._tail_steps(0)
                 kinds.append("tail")
         return kinds + ["distribution"] * ("se" in self._projection.columns)
+    def to_excel(self, path: FilePath) -> None:
+        """Write a workbook: a sheet of facts and notes, and one for each whole, unrounded table.
+
+        A method that selects factors adds its link ratios. A review adds sheets of formulas, in
+        which factors, loss ratios and weights can be changed.
+        A file already at `path` is replaced, or left whole if the writing fails.
+        """
+        summary = self._full_summary()
+        contents = Contents(*(getattr(summary, name) for name in Contents._fields))
+        write_workbook(contents, path, self._further_sheets)
+
+    def _further_sheets(self, free_name: Namer) -> Further:
+        return link_ratio_sheets(self._link_ratios(), free_name)
 
     def _plot_residuals(self, at: int) -> Figure:
         residuals, fitted = self._residuals()[at], None
@@ -467,6 +483,16 @@ class ReserveResult(Result):
     def _recipe(self) -> Recipe:
         """Give the factors and loss ratios behind the ultimates, for a workbook."""
         return Recipe()
+
+    def _link_ratios(self) -> LinkRatios | None:
+        """Give the link ratios that the method selects its factors from, if it does."""
+        return None
+
+
+def link_ratios_of(fit: ReserveResult, of: str = "") -> LinkRatios | None:
+    """Give a fit's link ratios. A method that wraps it says what they are `of`."""
+    ratios = fit._link_ratios()
+    return ratios and replace(ratios, of=ratios.of + of)
 
 
 def recipe_of(fit: ReserveResult) -> Recipe:

@@ -9,7 +9,8 @@ import pandas as pd
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base.emergence.outlook import OWN, Outlook
-from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
+from panelcred.reserving.base.result import ReserveResult, link_ratios_of, workings
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.berquist_sherman.trends import severity_trends
 from panelcred.reserving.review.outlook import review_outlook
@@ -40,6 +41,9 @@ class BerquistShermanResult(ReserveResult):
         """The method's own fit to the adjusted data, with its factors, plots and any errors."""
         [fit] = self._choice.fits.values()
         return fit
+
+    def _link_ratios(self) -> LinkRatios | None:
+        return link_ratios_of(self.on_adjusted, " of the adjusted triangle")
 
     def _outlook(self) -> Outlook:
         paid, claims = super()._outlook().forecasts[OWN], self._claims

@@ -12,6 +12,7 @@ import pandas as pd
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import PanelcredError
 from panelcred.reserving.base.emergence.outlook import MULTIPLIES, Response
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
 from panelcred.reserving.base.projection import as_triangle, project, with_tail_column
 from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.base.result import ReserveResult
@@ -24,7 +25,12 @@ from panelcred.reserving.chain_ladder.development import (
     roll_forward,
     shares_developed,
 )
-from panelcred.reserving.chain_ladder.exhibit import FactorExhibit, exhibit_of, ladder_recipe
+from panelcred.reserving.chain_ladder.exhibit import (
+    FactorExhibit,
+    exhibit_of,
+    ladder_recipe,
+    link_ratios,
+)
 from panelcred.reserving.chain_ladder.picks import marked
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.patterns.shares import Shares
@@ -123,6 +129,9 @@ class ChainLadderResult(ReserveResult):
 
     def _recipe(self) -> Recipe:
         return ladder_recipe(self.triangle.arrays.cumulative, self._development)
+
+    def _link_ratios(self) -> LinkRatios | None:
+        return link_ratios(self.triangle, self._recipe())
 
     def _developed(self) -> Floats:
         return shares_developed(self._development.timed_factors)[:, None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,14 @@ from panelcred.core.errors import check_number, plain
 from panelcred.core.export.html.tables import Cell, Column, Table
 from panelcred.core.formatting import TEXT_WIDTH, visible
 from panelcred.core.summary import Summary
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
 from panelcred.reserving.base.projection import Projection, with_tail_column
 from panelcred.reserving.base.recipe import FactorSelection, Recipe
 from panelcred.reserving.base.remarks import LEVELS
 from panelcred.reserving.chain_ladder.averaging import Averaging
 from panelcred.reserving.chain_ladder.development import Development
 from panelcred.reserving.chain_ladder.selection import AVERAGES
+from panelcred.triangle.triangle import Triangle
 
 _CAPTION = (
     "Link ratios, with those left out in brackets; averages that leave none out; the selection"
@@ -164,7 +167,7 @@ def exhibit_of(
         "to ultimate": development.to_ultimate[at, : last + 1],
     }
     sources = [[*names, ""], _overrides(development, at, last)]
-    usual = usual_averages(cumulative[None, :, : last + 1], latest)
+    usual = _usual_averages(cumulative[None, :, : last + 1], latest)
     segment = {} if axes.segments is None else {"Segment": plain(axes.segments[at])}
     remarks = sorted(projection.remarks, key=lambda remark: LEVELS.index(remark.level))
     return FactorExhibit(
@@ -197,6 +200,14 @@ def ladder_recipe(cumulative: Floats, development: Development) -> Recipe:
     return Recipe("chain_ladder", factors, selection)
 
 
+def link_ratios(triangle: Triangle, recipe: Recipe) -> LinkRatios | None:
+    """Set a recipe's factors, if it has any, beside a triangle's link ratios."""
+    if recipe.factors is None:
+        return None
+    averages = partial(_usual_averages, triangle.arrays.cumulative, (5, 3))
+    return LinkRatios(triangle, recipe.factors, recipe.selection, averages)
+
+
 def _left_out(cumulative: Floats, development: Development) -> Bools:
     earlier, later = cumulative[..., :-1], cumulative[..., 1:]
     is_link = ~np.isnan(earlier + later) & ((earlier != 0) | (later != 0))
@@ -211,7 +222,7 @@ def _overrides(development: Development, at: int, last: int) -> list[str]:
     return [*np.select(marks, ["given", "curve"], "").tolist(), of_tail]
 
 
-def usual_averages(cumulative: Floats, latest: int | Sequence[int]) -> dict[str, Floats]:
+def _usual_averages(cumulative: Floats, latest: int | Sequence[int]) -> dict[str, Floats]:
     """Average all of each step's ratios, and then the latest few, by segment and step."""
     numbers = list(latest) if isinstance(latest, Iterable) else [latest]
     for number in numbers:

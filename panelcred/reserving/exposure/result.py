@@ -8,12 +8,13 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, divide, times
 from panelcred.reserving.base.emergence.outlook import Response
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
 from panelcred.reserving.base.projection import (
     Column,
     summed,
 )
 from panelcred.reserving.base.recipe import Recipe
-from panelcred.reserving.base.result import ReserveResult, recipe_of, workings
+from panelcred.reserving.base.result import ReserveResult, link_ratios_of, recipe_of, workings
 from panelcred.reserving.base.workings import TailSteps
 from panelcred.reserving.exposure.patterns import TrianglePattern
 from panelcred.reserving.patterns.shares import Shares
@@ -46,6 +47,9 @@ class ExposureResult(ReserveResult):
         if is_common.all() and not (common == 0).any():  # no factor leads on from a share of zero
             return replace(inputs, factors=divide(common[:, 1:], common[:, :-1]))
         return replace(inputs, developed=self._pattern.at_latest(triangle))
+
+    def _link_ratios(self) -> LinkRatios | None:
+        return self._pattern.fit and link_ratios_of(self._pattern.fit)
 
     def _curve(self) -> Shares:
         return self._pattern.curve or super()._curve()

@@ -12,8 +12,9 @@ from panelcred.core.arrays import Bools, Floats, divide, times
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.cash_flows import for_each_period
 from panelcred.reserving.base.emergence.outlook import Response
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
 from panelcred.reserving.base.projection import Column
-from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.result import ReserveResult, link_ratios_of, workings
 from panelcred.reserving.base.workings import TailSteps, Workings
 from panelcred.reserving.inflation.restating import (
     cell_prices,
@@ -53,6 +54,9 @@ class InflationAdjustedResult(ReserveResult):
         rates = (index / index.shift()) ** self._axes.grid.steps_a_year - 1
         tables = {**summary.tables, "Prices": index.to_frame().assign(**{"yearly rate": rates})}
         return replace(summary, tables=tables, alike=[*summary.alike, "inflation"])
+
+    def _link_ratios(self) -> LinkRatios | None:
+        return link_ratios_of(self._real, " at constant prices")
 
     @property
     def _inner(self) -> Workings:

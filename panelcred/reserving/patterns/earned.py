@@ -10,6 +10,7 @@ import numpy as np
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.reserving.base.emergence.outlook import Outlook, elapsed, value_at
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios
 from panelcred.reserving.base.method import ReserveEstimator, check_method, inner_remarks
 from panelcred.reserving.base.projection import (
     EARNED_PART,
@@ -20,7 +21,7 @@ from panelcred.reserving.base.projection import (
     with_tail_column,
 )
 from panelcred.reserving.base.remarks import Remark
-from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.result import ReserveResult, link_ratios_of, workings
 from panelcred.reserving.exposure.estimator import ExpectedLossRatio
 from panelcred.reserving.exposure.levels import rise_in_rates
 from panelcred.reserving.patterns.pattern import shares_of
@@ -45,6 +46,9 @@ class EarnedPartResult(ReserveResult):
     def whole(self) -> ReserveResult:
         """The method's own fit, with the claims yet to occur and any standard errors."""
         return self._whole
+
+    def _link_ratios(self) -> LinkRatios | None:
+        return link_ratios_of(self._whole)
 
     def _developed(self) -> Floats:
         return workings(self._whole).developed()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelcred.core.arrays import ROUNDING, Bools, Floats
 from panelcred.core.errors import PanelcredError, check_choice
+from panelcred.core.export.workbook import Further, Namer
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import report
 from panelcred.reserving.base.emergence.outlook import OWN, Outlook
@@ -25,6 +26,7 @@ from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.outlook import review_outlook
 from panelcred.reserving.review.record import Choice
 from panelcred.reserving.review.remarks import in_brief
+from panelcred.reserving.review.workbook.assembly import live_sheets
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle_set import TriangleSet
 
@@ -171,6 +173,9 @@ class ReviewResult(ReserveResult):
 
     def _full_summary(self) -> Summary:
         return extended(super()._full_summary(), {"Ultimates by method and origin": self.ultimates})
+
+    def _further_sheets(self, free_name: Namer) -> Further:
+        return live_sheets(self._projection, self._claims, self._choice, free_name)
 
     def _developed(self) -> Floats:
         return self._pattern_shares

@@ -1,0 +1,45 @@
+"""Recalculating workbooks in LibreOffice."""
+
+import re
+import shutil
+import subprocess
+import zipfile
+
+import openpyxl
+import pytest
+
+SOFFICE = shutil.which("soffice")
+
+
+def recalculated(paths, folder):
+    """Give each workbook's values, as LibreOffice finds them once the stored ones are removed."""
+    bare, done = folder / "bare", folder / "done"
+    bare.mkdir(exist_ok=True)
+    for path in paths:
+        with zipfile.ZipFile(path) as source, zipfile.ZipFile(bare / path.name, "w") as target:
+            for name in source.namelist():
+                target.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", source.read(name)))
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = [SOFFICE, profile, "--headless", "--convert-to", "xlsx", "--outdir", done]
+    files = [bare / path.name for path in paths]
+    subprocess.run([*command, *files], check=True, capture_output=True, timeout=600)
+    return [values(done / path.name) for path in paths]
+
+
+def values(path):
+    """Give each sheet's stored values, by row."""
+    book = openpyxl.load_workbook(path, data_only=True, read_only=True)
+    sheets = {sheet.title: list(sheet.iter_rows(values_only=True)) for sheet in book}
+    book.close()
+    return sheets
+
+
+def differences(ours, theirs):
+    """List the cells in which two workbooks' values differ by more than rounding."""
+    found = []
+    for name, rows in ours.items():
+        for number, (row, other) in enumerate(zip(rows, theirs[name], strict=False), start=1):
+            for at, (value, again) in enumerate(zip(row, other, strict=False)):
+                if value != again and again != pytest.approx(value, rel=1e-11, abs=1e-7):
+                    found.append((name, number, at, value, again))
+    return found
