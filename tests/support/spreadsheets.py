@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from itertools import zip_longest
 
 import openpyxl
 import pytest
@@ -38,8 +39,8 @@ def differences(ours, theirs):
     """List the cells in which two workbooks' values differ by more than rounding."""
     found = []
     for name, rows in ours.items():
-        for number, (row, other) in enumerate(zip(rows, theirs[name], strict=False), start=1):
-            for at, (value, again) in enumerate(zip(row, other, strict=False)):
+        for number, (row, other) in enumerate(zip_longest(rows, theirs[name], fillvalue=()), 1):
+            for at, (value, again) in enumerate(zip_longest(row, other)):
                 if value != again and again != pytest.approx(value, rel=1e-11, abs=1e-7):
                     found.append((name, number, at, value, again))
     return found

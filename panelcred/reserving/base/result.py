@@ -323,6 +323,7 @@ class ReserveResult(Result):
                 self._tail_steps(0)
                 kinds.append("tail")
         return kinds + ["distribution"] * ("se" in self._projection.columns)
+
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, and one for each whole, unrounded table.
 
@@ -330,8 +331,10 @@ class ReserveResult(Result):
         which factors, loss ratios and weights can be changed.
         A file already at `path` is replaced, or left whole if the writing fails.
         """
-        summary = self._full_summary()
-        contents = Contents(*(getattr(summary, name) for name in Contents._fields))
+        full = self._full_summary()
+        contents = Contents(
+            full.title, full.facts, full.tables, full.notes, full.by_row, full.alike
+        )
         write_workbook(contents, path, self._further_sheets)
 
     def _further_sheets(self, free_name: Namer) -> Further:

@@ -53,7 +53,7 @@ def test_a_lone_reserve_has_every_table_once_and_to_the_last_bit(path):
         "Completed triangle, cumulative": fit.predict(),
         "Cash flows": fit.cash_flows(),
     }
-    assert book.sheetnames == ["Summary", *tables]
+    assert book.sheetnames == ["Summary", *tables, "Link ratios"]
     for name, table in tables.items():
         np.testing.assert_array_equal(numbers(book[name]), table.to_numpy(float))
     reserves = book["Reserves"]

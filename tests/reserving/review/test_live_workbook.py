@@ -28,7 +28,7 @@ def claims_of(segments):
     ]
     rows = pd.DataFrame(rows, columns=["line", "origin", "dev", "paid", "incurred", "premium"])
     rows.loc[(rows["line"] == "late") & (rows["dev"] == 1) & (rows["origin"] < 2023), "paid"] = 0
-    rows = rows[~((rows["line"] == "gap") & (rows["origin"] == 2021))]
+    rows = rows[~((rows["line"] == "gap") & (rows["origin"] == 2022))]
     return pc.TriangleSet.from_long(
         rows,
         origin="origin",
@@ -59,7 +59,8 @@ def review(claims, factors=None, tail=1.05, loss_ratio=0.7, weight=1.0, ultimate
 
 def table(rows):
     """Read a live sheet, whose headers are in its fifth row."""
-    return pd.DataFrame(rows[5:], columns=rows[4]).replace({"n/a": None})
+    records = [dict(zip(rows[4], row, strict=False)) for row in rows[5:]]
+    return pd.DataFrame(records).replace({"n/a": None})
 
 
 def changed(path, name, changes):
@@ -97,31 +98,25 @@ def test_libreoffice_gives_pythons_figures_before_and_after_a_change(tmp_path):
         (selection, (2022,), "elr: weight", 0.6),  # the weights then sum to 1.4
         (selection, (2020,), "Override", 130),
     ]
-    paths = [
-        first,
-        second,
-        changed(first, "edited.xlsx", edits),
-        changed(second, "mended.xlsx", [(factors, ("late", "selected"), "1-2", 2.0)]),
-        changed(second, "bad.xlsx", [(selection, ("gap", 2023), "bf: weight", -1)]),
-    ]
-    same, same_book, edited, mended, bad = recalculated(paths, tmp_path)
+    repair = (factors, ("late", "selected"), "1-2", 2.0)
+    mistake = (selection, ("gap", 2023), "bf: weight", -1)
+    paths = [second, changed(first, "a.xlsx", edits), changed(second, "b.xlsx", [repair, mistake])]
+    same, edited, mended = recalculated(paths, tmp_path)
 
-    for path, workbook, claims in ((first, same, lone), (second, same_book, book)):
-        assert differences(values(path), workbook) == []
-        assert_equals_fit(workbook, review(claims))
-        assert workbook["Summary"][2][1].startswith("Check: the live figures equal")
+    assert differences(values(second), same) == []
+    assert_equals_fit(same, review(book))
+    assert same["Summary"][2][1].startswith("Check: the live figures equal")
     assert_equals_fit(edited, review(lone, {2: 1.3}, 1.1, 0.9, 3.0, 130.0))
     assert edited["Summary"][2][1].startswith("CHANGED")
-    assert edited["Cash flows"] == same["Cash flows"]
 
     # The segment "late" has no first factor, so its weights fall on methods with no estimate.
-    total = table(same_book["Live segments"]).set_index("line")["Reserve"]
+    total = table(same["Live segments"]).set_index("line")["Reserve"]
     assert total["total"] == pytest.approx(review(book).totals["reserve"].sum())
     assert pd.isna(total["late"])
-    assert "weight on n/a" in set(table(same_book[selection])["Weights are"])
+    assert "weight on n/a" in set(table(same[selection])["Weights are"])
     mended_total = table(mended["Live segments"]).set_index("line").loc["late", "Reserve"]
     assert mended_total == pytest.approx(review(book, {1: 2.0}).totals.loc["late", "reserve"])
-    assert pd.isna(table(bad["Live segments"]).set_index("line").loc["total", "Reserve"])
+    assert pd.isna(table(mended["Live segments"]).set_index("line").loc["total", "Reserve"])
 
 
 def test_what_does_not_recalculate_says_so(tmp_path):

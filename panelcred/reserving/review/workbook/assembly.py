@@ -84,7 +84,7 @@ def _result_pages(reserves: Result, weighted: Result, free_name: Namer) -> list[
     if table.axes.segments is not None:
         heading = Heading(
             "Selected reserves by segment",
-            "The total is over the segments with a reserve. It is n/a if a change leaves fewer.",
+            "The total is over the segments with a reserve. It is n/a if a change takes one away.",
             check=guide.CHECK,
         )
         page = selection.segments_page(free_name("Live segments"), heading, reserves)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from panelcred.core.export.styles import Style
+from panelcred.core.export.workbook import styled
 from panelcred.core.export.xlsx import Cell, Page
 from panelcred.reserving.base import sheets
-from panelcred.reserving.base.sheets import BOLD, EMPTY, UNDEFINED, words
+from panelcred.reserving.base.sheets import BOLD, UNDEFINED, words
 from panelcred.reserving.review.workbook.selection import Result
 
 _SAME = "Check: the live figures equal those that panelcred fitted."
@@ -35,10 +36,10 @@ _RULES = [
 def guide_page(name: str, results: Mapping[str, Result]) -> Page:
     """Give the legend, the rules, and a check of each sheet's `results`, by the sheet's name."""
     rows: list[list[Cell]] = [[words("How to use this workbook", sheets.TITLE)], [CHECK], []]
-    rows.append(_headers("Cells", ""))
+    rows.append(_headers("Cells"))
     for cell, meaning in _LEGEND:
-        rows.append([cell._replace(style=cell.style.but(side="left")), words(meaning)])
-    rows += [[], _headers("Rules", ""), *([words(rule)] for rule in _RULES), []]
+        rows.append([styled(cell, cell.style.but(side="left")), words(meaning)])
+    rows += [[], _headers("Rules"), *([words(rule)] for rule in _RULES), []]
     rows.append(_headers("Sheet", "Its ultimates, against those that were fitted"))
     first = len(rows) + 1
     for sheet, result in results.items():
@@ -54,8 +55,5 @@ def guide_page(name: str, results: Mapping[str, Result]) -> Page:
     return Page(name, [34, 66], rows, has_grid=False, orientation="landscape", names=names)
 
 
-def _headers(*texts: str) -> list[Cell]:
-    return [
-        words(text, sheets.HEADER) if text else EMPTY._replace(style=sheets.HEADER)
-        for text in texts
-    ]
+def _headers(first: str, second: str = "") -> list[Cell]:
+    return [words(first, sheets.HEADER), words(second, sheets.HEADER)]

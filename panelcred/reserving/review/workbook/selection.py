@@ -154,10 +154,12 @@ def segments_page(name: str, heading: Heading, reserves: Result) -> Page:
 
     def rows() -> Iterator[list[Cell]]:
         style, counted = sheets.TOTAL.but(number_format=table.amount_format), span(ultimate)
-        least, row = max(int(has_reserve.sum()), 1), [words("total", sheets.TOTAL)]
+        least, row = int(has_reserve.sum()), [words("total", sheets.TOTAL)]
         row += [Cell(None, sheets.TOTAL)] * (n_labels - 1)
+        # A segment has a change only while it has both its fitted reserve and a live one.
+        has_all = f"COUNT({span(reserves.change)})={least}" if least else f"COUNT({counted})>0"
         for column, values in zip(columns, totals, strict=True):
-            is_whole = f"AND(COUNT({counted})>={least},COUNT({span(column)})=COUNT({counted}))"
+            is_whole = f"AND({has_all},COUNT({span(column)})=COUNT({counted}))"
             total = float(values[has_reserve].sum()) if has_reserve.any() else np.nan
             row.append(figure(total, style, f"IF({is_whole},SUM({span(column)}),{NA})"))
         yield row
