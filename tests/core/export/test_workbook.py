@@ -65,7 +65,7 @@ def test_a_lone_reserve_has_every_table_once_and_to_the_last_bit(path):
     assert front[0][0] == fit.summary().title
     assert set(fit.summary().facts.items()) <= set(front)
     links = [cell.hyperlink.location for cell in book["Summary"]["A"] if cell.hyperlink]
-    assert links == [f"'{name}'!A1" for name in tables]
+    assert links == [f"'{name}'!A1" for name in [*tables, "Link ratios"]]
 
 
 def test_a_book_has_filled_labels_and_every_segments_notes(path):

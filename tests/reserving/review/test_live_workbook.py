@@ -6,11 +6,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support.spreadsheets import SOFFICE, differences, recalculated, values
 
 import panelcred as pc
 from panelcred.reserving.base import sheets
 from panelcred.reserving.base.recipe import Recipe
+from support.spreadsheets import SOFFICE, differences, recalculated, values
 
 ODD = "=it's {0}"  # a name that a formula must quote
 ORIGINS = [2020, 2021, 2022, 2023]
