@@ -130,7 +130,7 @@ class Result(Reported):
     """The frozen outcome of a fit.
 
     Every table that it hands out is the caller's own copy. It pickles, for moving between
-    processes that run one version of panelcred; a pickle is not a storage format.
+    processes that run one version of panelcred. To keep a fit, use :func:`save`.
     """
 
     @abstractmethod

@@ -10,7 +10,7 @@ from panelcred.core.export import saving
 from panelcred.core.export.saving import FilePath
 from panelcred.core.progress import Progress
 from panelcred.core.storage import document
-from panelcred.core.storage.values import decode, encode_object
+from panelcred.core.storage.values import Encoder, decode
 from panelcred.core.version import VERSION
 from panelcred.core.warning_filters import confining, silenced
 from panelcred.storage.kinds import PublicKinds
@@ -33,7 +33,7 @@ def save(obj: object, path: FilePath) -> None:
     target, kinds = saving.check_target(path, (".json",)), PublicKinds()
     try:
         with Progress("Saving"), silenced():
-            content = encode_object(obj, kinds)
+            content = Encoder(kinds).whole(obj)
             written = document.to_bytes(content, VERSION)
             decode(content, kinds, trusted=True)  # a file that cannot be opened is worse than none
     except RecursionError:

@@ -35,7 +35,7 @@ def write(data: Triangle | TriangleSet) -> dict[str, object]:
         "values_are": _FORMS[arrays.holds_cumulative],
         "shown_as": _FORMS[data.is_cumulative],
         "is_incurred": data.is_incurred,
-        "values": Encoded(_write_cells(arrays.values, arrays.grid)),
+        "values": _write_cells(arrays.values, arrays.grid),
         "exposure": arrays.exposure,
         "notes": list(data.notes),
         "ratio_of": ratio_of,
@@ -71,13 +71,14 @@ def read_segments(field: Field) -> pd.Index | None:
     return segments
 
 
-def _write_cells(values: Floats, grid: Grid) -> list[list[list[object]]]:
+def _write_cells(values: Floats, grid: Grid) -> Encoded:
     """List each origin's cells up to the valuation, so that null always means missing."""
     by_origin = []
     for origin, length in enumerate(grid.observed.sum(axis=1).tolist()):
         flat = np.array(write_numbers(values[:, origin, :length].ravel()), dtype=object)
         by_origin.append(flat.reshape(len(values), length).tolist())
-    return [list(rows) for rows in zip(*by_origin, strict=True)]
+    by_segment = [list(rows) for rows in zip(*by_origin, strict=True)]
+    return Encoded(by_segment, len(values) * int(grid.observed.sum()))
 
 
 def _read_cells(field: Field, axes: Axes) -> Floats:

@@ -13,7 +13,7 @@ from scipy import stats
 import panelcred as pc
 from panelcred.storage import estimators
 from panelcred.triangle.hashing import triangle_hash
-from support.estimators import BOOK, CASES, NUMBERS, PANEL
+from support.estimators import BOOK, CASES, CLAIMS, NUMBERS, PANEL
 from support.saved_data import LONE, SAMPLES
 from support.saved_files import content_of, reloaded, write_content
 
@@ -56,7 +56,10 @@ def with_rich_settings():
         pc.risk.SeverityFit("weibull", amount="y", method="percentiles", percentiles=[0.2, 0.8]),
     ]
     rows = PANEL[PANEL["n"] > 0]
-    return [*((one, BOOK) for one in on_triangles), *((one, rows) for one in on_rows)]
+    return [
+        *((one, CLAIMS if one.takes_set else BOOK) for one in on_triangles),
+        *((one, rows) for one in on_rows),
+    ]
 
 
 def test_a_loaded_estimator_fits_as_the_saved_one_does(path):

@@ -11,7 +11,7 @@ import panelcred as pc
 from panelcred.core.notes import Note
 from panelcred.core.storage import document
 from panelcred.core.storage.provenance import data_hash
-from panelcred.core.storage.values import decode, encode
+from panelcred.core.storage.values import Encoder, decode
 from panelcred.storage.kinds import PublicKinds
 
 SCALARS = [
@@ -51,7 +51,7 @@ INDEXES = [
 
 def through_file(value):
     kinds = PublicKinds()
-    content, _ = document.from_bytes(document.to_bytes(encode(value, kinds, ""), "0"))
+    content, _ = document.from_bytes(document.to_bytes(Encoder(kinds).part(value), "0"))
     return decode(content, kinds, trusted=False)
 
 

@@ -1,9 +1,17 @@
-"""Reading and rewriting saved files by docs/data/format.md alone."""
+"""The samples of saved files, and ways to rewrite one by docs/data/format.md alone."""
 
+import copy
 import hashlib
 import json
+import math
+from pathlib import Path
 
 import panelcred as pc
+from support import saved_data
+
+FIXTURES = Path(__file__).parents[1] / "storage" / "fixtures" / "v1"
+_SAMPLE_MODULES = [saved_data]
+SAMPLE_NAMES = [name for module in _SAMPLE_MODULES for name in module.SAMPLES]
 
 
 def content_of(path):
@@ -30,3 +38,44 @@ def reloaded(saved, path):
     pc.save(loaded, path)
     assert path.read_bytes() == first
     return loaded
+
+
+def sample_of(name):
+    """Give the builder of a fixture, and the function that gives its figures."""
+    [module] = [one for one in _SAMPLE_MODULES if name in one.SAMPLES]
+    return module.SAMPLES[name], module.figures
+
+
+def figures_of(name, saved):
+    """Give a sample's figures as strict JSON holds them."""
+    return {
+        key: [float(x) if math.isfinite(x) else str(x) for x in values]
+        for key, values in sample_of(name)[1](saved).items()
+    }
+
+
+def places_in(content):
+    """List the container and the key of every part of some JSON, but few of any long list."""
+    keys = content if isinstance(content, dict) else range(min(len(content), 3))
+    for key in keys:
+        yield content, key
+        if isinstance(content[key], dict | list):
+            yield from places_in(content[key])
+
+
+NONSENSE = [None, True, -1, 0, 2, 10**12, 10**30, 0.5, "", "x", [], [[]], [None], {}, {"type": "x"}]
+
+
+def spoil(content, rng):
+    """Change one part of some content: to nonsense, to another part, or by taking it out."""
+    places = list(places_in(content))
+    (holder, key), (other, other_key) = rng.choice(places), rng.choice(places)
+    match rng.randrange(5):
+        case 0:
+            del holder[key]
+        case 1:
+            holder[key] = copy.deepcopy(other[other_key])
+        case 2 if isinstance(holder, list):
+            holder.append(copy.deepcopy(holder[key]))
+        case _:
+            holder[key] = copy.deepcopy(rng.choice(NONSENSE))

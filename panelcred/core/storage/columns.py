@@ -81,7 +81,21 @@ def write_column(values: Any, encode: Encode) -> dict[str, Any]:
         spans = pd.TimedeltaIndex(values)
         counts = np.where(spans.isna(), None, spans.to_numpy().astype(np.int64))  # type: ignore[call-overload]
         return {"dtype": "timedelta", "unit": spans.unit, "values": counts.tolist()}
+    if _is_old_text(values):
+        return {"dtype": "str", "values": [x if type(x) is str else None for x in values]}
     return {"dtype": "object", "values": [x if type(x) is str else encode(x) for x in values]}
+
+
+def _text_dtype() -> Any:
+    """Give the dtype that pandas infers for text: ``str`` from 3.0, and before it object."""
+    return pd.Series([""]).dtype
+
+
+def _is_old_text(values: Any) -> bool:
+    """Tell text that an older pandas holds as objects, so that any version writes it alike."""
+    if isinstance(values, np.ndarray) or _text_dtype() != np.dtype(object):
+        return False
+    return {type(x) for x in values if not (type(x) is float and np.isnan(x))} == {str}
 
 
 def _write_timestamps(stamps: pd.DatetimeIndex) -> dict[str, Any]:
@@ -123,9 +137,8 @@ def _read_objects(field: Field) -> Any:
 
 
 def _read_text(field: Field) -> Any:
-    """Give text the dtype that pandas infers: ``str`` from 3.0, and before it object."""
     texts = [np.nan if one is None else one for one in _listed(field["values"], str)]
-    return pd.Series(texts, dtype=pd.Series([""]).dtype).array
+    return pd.Series(texts, dtype=_text_dtype()).array
 
 
 def _read_categories(field: Field) -> Any:

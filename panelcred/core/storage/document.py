@@ -17,6 +17,7 @@ DEEPEST = 100
 
 _HEAD = ("format", "format_version", "saved_with", "checksum", "content")
 _AGAIN = "Restore it from a copy, or save it again."
+_IN_PARTS = "Save a large book in parts."
 _INDENT = re.compile(rb"\n *")
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
@@ -39,9 +40,15 @@ def _lines(value: Any, start: str) -> list[str]:
     if not {dict, list} & set(map(type, members)) and not (is_object and len(value) > 4):
         return [_compact(value)]
     parts, inner = ["{" if is_object else "["], start + " "
+    if not is_object and _are_rows(value) and '"' not in (text := _compact(value)):
+        return ["[", inner, text[1:-1].replace("],[", f"],{inner}["), start, "]"]  # a quicker way
     for name, member in value.items() if is_object else enumerate(value):
         parts += [inner, f"{_compact(name)}:" if is_object else "", *_lines(member, inner), ","]
     return [*parts[:-1], start, "}" if is_object else "]"]
+
+
+def _are_rows(members: list[Any]) -> bool:
+    return type(members[0]) is list and not {dict, list, str} & set(map(type, members[0]))
 
 
 def _utf8(text: str) -> bytes:
@@ -54,8 +61,12 @@ def _checksum(compact: bytes) -> str:
 
 def check_size(n_bytes: int) -> None:
     """Refuse a file that is too large, before it is read or written."""
-    remedy = "Save a large book in parts."
-    limits.refuse_over(limits.SAVED_BYTES, n_bytes, f"its {n_bytes:,} bytes", remedy)
+    limits.refuse_over(limits.SAVED_BYTES, n_bytes, f"its {n_bytes:,} bytes", _IN_PARTS)
+
+
+def check_values(n_values: int) -> None:
+    """Refuse a file of too many values."""
+    limits.refuse_over(limits.SAVED_VALUES, n_values, "its values", _IN_PARTS)
 
 
 def _check_structure(document: bytes) -> None:
@@ -67,7 +78,7 @@ def _check_structure(document: bytes) -> None:
     brackets = codes[codes != ord(",")]
     # An empty list or object takes as much memory as three numbers.
     size = len(codes) + len(brackets) // 2
-    limits.refuse_over(limits.SAVED_VALUES, size, "its values", "Save a large book in parts.")
+    check_values(size)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
     if steps.cumsum(dtype=np.int32).max(initial=0) > DEEPEST:
         raise PanelcredError(f"it is nested more than {DEEPEST} levels deep.", kind="too_deep")

@@ -4,7 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+import pandas as pd
+
 from panelcred.core.errors import PanelcredError, show
+from panelcred.core.progress import tick
+from panelcred.core.storage.document import check_values
 from panelcred.core.storage import scalars, tables
 from panelcred.core.storage.fields import Field, Reading
 
@@ -24,53 +29,63 @@ class Encoded:
     """JSON that a writer has made itself, to be written as it is."""
 
     json: object
+    size: int  # the number of values in it
 
 
-def encode(value: object, kinds: Kinds, place: str) -> Any:
-    """Give the JSON for a value. What cannot be stored is refused, with its `place`."""
-    try:
-        return _encode(value, kinds, place)
-    except PanelcredError as error:
-        if error.kind != "not_storable":
-            raise
-        raise PanelcredError(f"{place[1:]} has {error}", kind="part_not_storable") from None
+class Encoder:
+    """Makes the JSON of one file. What cannot be stored is refused, with its place."""
 
+    def __init__(self, kinds: Kinds) -> None:
+        self._kinds, self._size = kinds, 0
 
-def _encode(value: object, kinds: Kinds, place: str) -> Any:
-    def part(held: object, step: str = "") -> Any:
-        return encode(held, kinds, place + step)
+    def whole(self, value: object) -> dict[str, Any]:
+        """Encode the object that a file is for, which must be one of panelcred's own."""
+        content = self._object(value, "")
+        if content["type"].islower():
+            what = f"a lone {type(value).__name__}"
+            raise scalars.unsupported(what, "Save the estimator that has it.")
+        return content
 
-    if (found := scalars.write_scalar(value)) is not NotImplemented:
-        return found
-    if (found := tables.write_table(value, part)) is not NotImplemented:
-        return found
-    match value:
-        case Encoded():
-            return value.json
-        case list() | tuple():
-            items = [part(one, f"[{at}]") for at, one in enumerate(value)]
-            return items if isinstance(value, list) else {"type": "tuple", "items": items}
-        case range():
-            return {"type": "tuple", "items": list(value)}
-        case set() | frozenset():
-            return {"type": "set", "items": sorted(map(part, value), key=repr)}
-        case Mapping() if "type" not in value and all(type(key) is str for key in value):
-            return {key: part(held, f".{key}") for key, held in value.items()}
-        case Mapping():
-            pairs = [[part(key), part(held, f"[{show(key)}]")] for key, held in value.items()]
-            return {"type": "mapping", "items": pairs}
-    return encode_object(value, kinds, place)
+    def part(self, value: object, place: str = "") -> Any:
+        """Encode any value."""
+        try:
+            return self._value(value, place)
+        except PanelcredError as error:
+            if error.kind != "not_storable":
+                raise
+            raise PanelcredError(f"{place[1:]} has {error}", kind="part_not_storable") from None
 
+    def _object(self, value: object, place: str) -> dict[str, Any]:
+        name, fields = self._kinds.write(value)
+        parts = {key: self.part(held, f"{place}.{key}") for key, held in fields.items()}
+        return {"type": name, **parts}
 
-def encode_object(value: object, kinds: Kinds, place: str = "") -> dict[str, Any]:
-    """Give the JSON for one of panelcred's own objects."""
-    name, fields = kinds.write(value)
-    if not place and name.islower():
-        raise scalars.unsupported(
-            f"a lone {type(value).__name__}", "Save the estimator that has it."
-        )
-    parts = {key: encode(held, kinds, f"{place}.{key}") for key, held in fields.items()}
-    return {"type": name, **parts}
+    def _value(self, value: object, place: str) -> Any:
+        def part(held: object, step: str = "") -> Any:
+            return self.part(held, place + step)
+
+        if (found := scalars.write_scalar(value)) is not NotImplemented:
+            return found
+        if isinstance(value, Encoded | np.ndarray | pd.Index | pd.Series | pd.DataFrame):
+            self._size += value.size
+            check_values(self._size)  # before the memory is taken
+            tick()
+        if (found := tables.write_table(value, part)) is not NotImplemented:
+            return found
+        match value:
+            case Encoded():
+                return value.json
+            case list() | tuple() | range():
+                items = [part(one, f"[{at}]") for at, one in enumerate(value)]
+                return items if isinstance(value, list) else {"type": "tuple", "items": items}
+            case set() | frozenset():
+                return {"type": "set", "items": sorted(map(part, value), key=repr)}
+            case Mapping() if "type" not in value and all(type(key) is str for key in value):
+                return {key: part(held, f".{key}") for key, held in value.items()}
+            case Mapping():
+                pairs = [[part(key), part(held, f"[{show(key)}]")] for key, held in value.items()]
+                return {"type": "mapping", "items": pairs}
+        return self._object(value, place)
 
 
 def _read_mapping(field: Field) -> dict[Any, Any]:
