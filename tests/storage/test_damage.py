@@ -97,7 +97,7 @@ def test_each_kind_of_damage_is_named(damaged, kind, words, path):
         ("triangle", "exposure.shape", [5, 1], r"exposure must have the shape \(1, 5\)"),
         ("triangle", "exposure.shape", [10**7, 10**7], "do not fill the shape"),
         ("triangle", "exposure.values", ["1"] * 5, "only values of the dtype float64"),
-        ("triangle", "calendar.dev_months", 5, "dev_months must be 12 or"),
+        ("triangle", "calendar.dev_months", 5, "dev_months must be 1 or"),
         ("triangle", "calendar.valuation_month", "2023-05", "not the end of a diagonal"),
         ("estimator_selections", "settings.colour", 1, "'colour', which is no setting of Mack"),
         ("estimator_selections", "settings.tail", -1, "is not valid: tail must"),

@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import panelcred as pc
@@ -26,9 +27,11 @@ def test_a_fixture_opens_with_its_figures_and_saves_as_it_was(path, tmp_path):
     loaded, beside = pc.load(path), path.with_suffix(".expected")
     expected = json.loads(beside.read_bytes()) if beside.exists() else {}
     # Predictions are worked out from the file, and their last bits depend on the processor.
-    assert figures_of(path.stem, loaded) == {
-        key: pytest.approx(values, rel=1e-11, abs=1e-11) for key, values in expected.items()
-    }
+    found = figures_of(path.stem, loaded)
+    assert found.keys() == expected.keys()
+    for key, values in expected.items():
+        pair = np.array(found[key], dtype=float), np.array(values, dtype=float)
+        np.testing.assert_allclose(*pair, rtol=1e-11, atol=1e-11, err_msg=key)
     pc.save(loaded, again := tmp_path / "again.json")
     assert alike_in_any_pandas(again) == alike_in_any_pandas(path)
 

@@ -47,6 +47,7 @@ SAMPLES = {
     "triangle_set": lambda: pc.TriangleSet(paid=LONE, incurred=LONE * 1.5, closed=NUMBERS["z"]),
     "pattern": lambda: pc.ChainLadder(tail=1.05).fit(BOOK).pattern,
     "pattern_curve": lambda: pc.Clark("weibull").fit(LONE).pattern,
+    "pattern_given": lambda: pc.Pattern.from_factors({12: 150, 24: 110}, tail=1.1),
     "yield_curve": lambda: pc.YieldCurve({1: 4, 5: 4.5}, percent=True),
     "estimator_selections": selections,
     "estimator_on_level": on_level,

@@ -49,7 +49,7 @@ def sample_of(name):
 def figures_of(name, saved):
     """Give a sample's figures as strict JSON holds them."""
     return {
-        key: [float(x) if math.isfinite(x) else str(x) for x in values]
+        key: [float(x) if math.isfinite(x) else str(float(x)) for x in values]
         for key, values in sample_of(name)[1](saved).items()
     }
 

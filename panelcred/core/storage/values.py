@@ -9,8 +9,8 @@ import pandas as pd
 
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.progress import tick
-from panelcred.core.storage.document import check_values
 from panelcred.core.storage import scalars, tables
+from panelcred.core.storage.document import check_values
 from panelcred.core.storage.fields import Field, Reading
 
 
