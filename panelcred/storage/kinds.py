@@ -21,8 +21,18 @@ HOMES = {
     "Triangle": "triangles",
     "TriangleSet": "triangles",
     "Pattern": "patterns",
+    "ReserveResult": "reserving.results",
 }
 
+_DERIVED = {
+    "ActualVsExpected",
+    "Backtest",
+    "Comparison",
+    "FactorExhibit",
+    "ReserveDistribution",
+    "RiskAdjustment",
+    "RollForward",
+}
 _STORED = (
     "Files hold panelcred's own estimators, triangles, sets and patterns, reserving results and "
     "reviews, and fitted credibility models, rating models and tariffs."
@@ -65,6 +75,8 @@ class PublicKinds:
             remedy = f"{_STORED} Their settings may be numbers, text, lists, dicts and tables."
             if hasattr(own, "to_excel"):
                 remedy = f"{_STORED} Keep this one with to_excel."
+            if _DERIVED.intersection(base.__name__ for base in own.__mro__):
+                remedy = "Save the fits that it is made from, or keep its tables with to_excel."
         raise unsupported(what, remedy)
 
     def read(self, field: Field) -> object:

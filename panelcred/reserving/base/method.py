@@ -79,7 +79,12 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
         result = _as_result(fit(self, data, *args, **kwargs), triangle, name)
         # A user's own estimator need not be frozen, so the fit keeps a copy of it.
         kept = self if type(self).__module__.startswith("panelcred.") else copy(self)
-        projection = replace(workings(result).projection, settings=flatten(self), estimator=kept)
+        projection = replace(
+            workings(result).projection,
+            settings=flatten(self),
+            estimator=kept,
+            claims=data if isinstance(data, TriangleSet) else None,
+        )
         return replace(result, _projection=projection)
 
     return checked

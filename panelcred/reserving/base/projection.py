@@ -13,6 +13,7 @@ from panelcred.core import spelling
 from panelcred.core.arrays import ROUNDING, Bools, Floats
 from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, show, show_some
+from panelcred.core.storage.provenance import Provenance
 from panelcred.reserving.base.payout import Payout
 from panelcred.reserving.base.remarks import Level, Remark, marked
 from panelcred.reserving.base.sense.checks import sense_remarks
@@ -101,6 +102,10 @@ class Projection:
         The estimator's settings as they were given, where `facts` also has what follows from them.
     estimator : Estimator or None
         The method that made it, if that is known.
+    claims : TriangleSet or None
+        The set that the method was given, if it was given one.
+    saved : Provenance or None
+        Where a fit came from, as its file says.
     findings : tuple of Remark, or None
         What the sense checks said of a saved fit. They are then not run again.
     """
@@ -115,6 +120,8 @@ class Projection:
     payout: Payout | None = None
     settings: Settings = field(default_factory=dict)
     estimator: Estimator | None = None
+    claims: TriangleSet | None = None
+    saved: Provenance | None = None
     findings: tuple[Remark, ...] | None = None
 
     def __getstate__(self) -> dict[str, Any]:

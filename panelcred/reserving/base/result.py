@@ -19,6 +19,7 @@ from panelcred.core.errors import PanelcredError, check_choice, plain
 from panelcred.core.export.saving import FilePath
 from panelcred.core.export.workbook import Contents, Further, Namer, write_workbook
 from panelcred.core.plotting import Plots, plots_of
+from panelcred.core.storage.provenance import Provenance
 from panelcred.core.summary import Summary, extended
 from panelcred.reserving.base import cash_flows, plots, quantiles, report
 from panelcred.reserving.base.emergence.outlook import ADDS, Outlook, Response, single_outlook
@@ -38,6 +39,7 @@ from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle import drawing
 from panelcred.triangle.axes import Axes
+from panelcred.triangle.hashing import triangle_hash
 from panelcred.triangle.triangle import Triangle
 from panelcred.triangle.triangle_set import TriangleSet
 
@@ -109,6 +111,15 @@ class ReserveResult(Result):
                 kind="no_estimator",
             )
         return self._projection.estimator
+
+    @property
+    def provenance(self) -> Provenance:
+        """The estimator, a hash of the data that it was given, and the version that fitted it."""
+        projection = self._projection
+        if projection.saved is not None:
+            return projection.saved
+        data = self.triangle if projection.claims is None else projection.claims
+        return Provenance(projection.estimator, triangle_hash(data))
 
     @property
     def totals(self) -> pd.DataFrame:

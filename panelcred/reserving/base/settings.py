@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from datetime import date
 from numbers import Number
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,25 @@ def is_ours(value: object) -> bool:
     if isinstance(value, Estimator):
         return is_own and is_ours(settings_of(value))
     return is_own or value is None or isinstance(value, (*_KEPT, range, set, pd.Index, pd.Period))
+
+
+def are_same(one: Any, other: Any) -> bool:
+    """Tell whether two estimators or settings are equal, as one and its saved copy are."""
+    if one is other or type(one) is not type(other):
+        return one is other
+    if isinstance(one, Estimator):
+        return is_ours(one) and are_same(settings_of(one), settings_of(other))
+    if isinstance(one, dict):
+        return are_same(list(one.items()), list(other.items()))
+    if isinstance(one, tuple | list):
+        return len(one) == len(other) and all(map(are_same, one, other))
+    if isinstance(one, np.ndarray):
+        return one.shape == other.shape and are_same(*(pd.Series(x.ravel()) for x in (one, other)))
+    if isinstance(one, Reported) and hasattr(one, "to_frame"):
+        return are_same(one.summary().facts, other.summary().facts) and are_same(
+            one.to_frame(), other.to_frame()
+        )
+    return bool(one.equals(other) if hasattr(one, "equals") else (one == other) is True)
 
 
 def _kept(value: object) -> object:

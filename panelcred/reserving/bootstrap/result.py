@@ -276,6 +276,10 @@ class BootstrapResult(ReserveResult):
         with np.errstate(over="ignore", invalid="ignore"):
             return np.array([figure(draws, levels) for draws in shifted])
 
+    def _sampler(self, segment: int) -> Sampler:
+        """Give what makes a segment's draws again."""
+        return Sampler(self._model, segment, self._tally.plan)
+
     def _origin_draws(self) -> Floats:
         if self._axes.segments is not None:
             raise PanelcredError(
@@ -288,7 +292,7 @@ class BootstrapResult(ReserveResult):
         refuse_many_draws(draws, origins, "origins")
         if not self._model.can_be_drawn[0]:
             return np.tile(self._tally.totals, (origins, 1))
-        sampler = Sampler(self._model, 0, self._tally.plan)
+        sampler = self._sampler(0)
         to_origins, parts = summing_matrix(sampler.origins, origins), []
         bar = Progress("Bootstrap", draws, enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
@@ -299,11 +303,13 @@ class BootstrapResult(ReserveResult):
 
     def _weighted_draws(self, weights: Floats) -> Floats:
         sums = np.where(self._projection.failed[:, None], np.nan, self._tally.totals)
-        drawn = list(self._tally.fingerprints)
+        if (weights == 1).all():
+            return sums
+        drawn = np.flatnonzero(self._tally.is_drawn).tolist()
         bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
             for segment in drawn:
-                sampler, parts = Sampler(self._model, segment, self._tally.plan), []
+                sampler, parts = self._sampler(segment), []
                 shares = period_shares(self._model, segment, sampler)
                 of_cells = weights.take(np.arange(shares.shape[0]), mode="clip") @ shares
                 for chunk in sampler.chunks():
@@ -325,11 +331,11 @@ class BootstrapResult(ReserveResult):
         projection = self._projection
         expected = np.where(window, projection.future_increments, 0.0).sum(axis=(1, 2))
         errors = np.outer(np.where(self._has_moments, 0.0, np.nan), np.ones(len(levels)))
-        drawn = list(self._tally.fingerprints)
+        drawn = np.flatnonzero(self._tally.is_drawn).tolist()
         bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
             for segment in drawn:
-                sampler, sums = Sampler(self._model, segment, self._tally.plan), []
+                sampler, sums = self._sampler(segment), []
                 is_inside = window[segment, sampler.origins, sampler.devs]
                 for chunk in sampler.chunks():
                     sums.append(chunk.payments[is_inside].sum(axis=0))
@@ -339,11 +345,11 @@ class BootstrapResult(ReserveResult):
 
     def _window_errors(self, shares: Floats) -> Column:
         errors = np.zeros((len(shares), shares.shape[1] + 1))
-        drawn = [segment for segment in self._tally.fingerprints if self._has_moments[segment]]
+        drawn = np.flatnonzero(self._tally.is_drawn & self._has_moments).tolist()
         bar = Progress("Bootstrap", self._tally.plan.draws * len(drawn), enabled=self._progress)
         with bar, np.errstate(over="ignore", invalid="ignore"):
             for segment in drawn:
-                sampler = Sampler(self._model, segment, self._tally.plan)
+                sampler = self._sampler(segment)
                 errors[segment] = np.sqrt(window_variances(sampler, shares[segment], bar.advance))
         return Column(errors[:, :-1], errors[:, -1])
 

@@ -107,6 +107,12 @@ class Sampler:
             payments = self._add_noise(expected, noise)
             yield Chunk(expected, payments, refit.denominators, refit.negative_increments)
 
+    def repeats(self, totals: Floats) -> bool:
+        """Tell whether the first draws give the total reserves of an earlier run."""
+        payments = next(self.chunks()).payments
+        gaps = abs(payments.sum(axis=0) - totals[: payments.shape[1]])
+        return not (gaps > 1e-9 * abs(payments).sum(axis=0)).any()
+
     def _noise(self) -> OwnNoise:
         if self._plan.together:
             return SharedNoise(self._pool, self._places, [self._plan.seed])

@@ -79,6 +79,7 @@ class Tally:
         )
         self.negatives, self.chances = np.zeros((2, segments, len(NEGATIVES)), dtype=np.int64)
         self.near_zero = np.zeros((segments, devs - 1), dtype=bool)
+        self.is_drawn = np.zeros(segments, dtype=bool)
         self.fingerprints: dict[int, int] = {}
 
     @property
@@ -119,7 +120,7 @@ class Tally:
         self.period_variance[segment] = (
             payments.variance + sampler.dispersion * (timing @ sizes) / done
         )
-        self.fingerprints[segment] = sampler.fingerprint
+        self.is_drawn[segment], self.fingerprints[segment] = True, sampler.fingerprint
 
 
 def simulate(model: ODPModel, wanted: Bools, plan: Plan, advance: Callable[[int], None]) -> Tally:

@@ -37,7 +37,7 @@ _LEFT_TO_TAIL = "The data ends at {}, before the book's does. The tail starts th
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class AdditiveModel:
     """The additive model of a book.
 
     Attributes
@@ -86,7 +86,7 @@ class _Model:
 class AdditiveResult(ReserveResult):
     """Reserves with ``process_se`` and ``parameter_se``, and each ultimate's ``loss_ratio``."""
 
-    _model: _Model
+    _model: AdditiveModel
     _tail_shares: Floats
 
     @property
@@ -235,7 +235,7 @@ class Additive(ReserveEstimator):
         shares = np.eye(1, n_devs + 1, n_devs) if reached is None else np.diff(reached, prepend=0)
         return (tail - 1) * shares[:, None], payout
 
-    def _estimate(self, triangle: Triangle) -> _Model:
+    def _estimate(self, triangle: Triangle) -> AdditiveModel:
         arrays, grid = triangle.arrays, triangle.arrays.grid
         exposure = np.asarray(arrays.exposure)[..., None]
         years = (grid.ends - grid.valuation) / 12
@@ -252,7 +252,7 @@ class Additive(ReserveEstimator):
         sigma2 = extend_sigmas(sigma2, rule if isinstance(rule, str) else np.square([float(rule)]))
         within = within_data(triangle)[:, None]
         rates, sigma2 = (np.where(within, part, 0.0) for part in (rates, sigma2[:, None]))
-        return _Model(exposure, costs, used, arrays.future, rates, sigma2, volumes)
+        return AdditiveModel(exposure, costs, used, arrays.future, rates, sigma2, volumes)
 
     def _facts(self) -> dict[str, str]:
         trend = f"{100 * self.trend:g}% a year"
@@ -272,7 +272,7 @@ def _with_tail(increments: Floats, tail_shares: Floats) -> Floats:
     return with_tail_column(increments, 0.0) + tails
 
 
-def _remarks(triangle: Triangle, model: _Model, has_tail: bool, se: Floats) -> list[Remark]:
+def _remarks(triangle: Triangle, model: AdditiveModel, has_tail: bool, se: Floats) -> list[Remark]:
     arrays, exposure = triangle.arrays, model.exposure[..., 0]
     has_latest, has_losses = arrays.latest_at >= 0, (abs(arrays.increments) > 0).any(axis=2)
     cells = model.future | (has_tail & has_latest[..., None])

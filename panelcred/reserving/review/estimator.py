@@ -14,6 +14,7 @@ from panelcred.reserving.base.payout import check_decay
 from panelcred.reserving.base.projection import Column, project, summed
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult, workings
+from panelcred.reserving.base.settings import are_same
 from panelcred.reserving.review import remarks
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.overrides import Override, place_overrides, read_overrides
@@ -184,7 +185,9 @@ class Review(ReserveEstimator):
         """Name the method on the same triangle that another was given as its pattern."""
         pairs = {key: _basis_and_estimator(method, key) for key, method in self.methods.items()}
         basis, pattern = pairs[name][0], getattr(pairs[name][1], "pattern", None)
-        found = (key for key, (own, one) in pairs.items() if own == basis and one is pattern)
+        found = (
+            key for key, (own, one) in pairs.items() if own == basis and are_same(one, pattern)
+        )
         return next(found, None)
 
 

@@ -1,0 +1,1 @@
+"""Reserving results and reviews in a file."""
