@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelcred.core.export.saving import FilePath
+from panelcred.core.export.html.report import SUFFIXES
+from panelcred.core.export.saving import FilePath, check_target
 from panelcred.core.formatting import visible
 from panelcred.core.plotting import Plots
 from panelcred.core.progress import watch_methods
@@ -95,7 +97,7 @@ class Reported(ABC):
         The tables are those of :meth:`to_excel`. A very long one shows its ends, and says so.
         A file already at `path` is replaced, or left whole if the writing fails.
         """
-        write_html(self._page_summary(), path, self._page_plots())
+        write_findings(self, path)
 
     def _full_summary(self) -> Summary:
         """Give the summary with every table that belongs in a workbook."""
@@ -120,9 +122,15 @@ class Reported(ABC):
 _wrap_methods(Reported)
 
 
-def page_parts(reported: Reported) -> tuple[Summary, Plots]:
-    """Give what ``to_html`` writes, for a caller that adds to it before `write_html`."""
-    return reported._page_summary(), reported._page_plots()
+def write_findings(
+    findings: Reported, path: FilePath, revise: Callable[[Summary], Summary] = lambda same: same
+) -> None:
+    """Write the page of ``to_html``. `revise` lets a caller add to its notes or change a table."""
+    check_target(path, SUFFIXES)
+    origin = []
+    if (fit := getattr(findings, "provenance", None)) is not None:
+        origin = [f"Fitted by panelcred {fit.version} to data with the hash {fit.data_hash}"]
+    write_html(revise(findings._page_summary()), path, findings._page_plots(), origin)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

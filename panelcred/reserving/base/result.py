@@ -326,6 +326,7 @@ class ReserveResult(Result):
         kinds = ["reserves", "development"]
         if self._axes.n_segments > 1:
             return kinds
+        kinds += ["link_ratios"] * hasattr(self, "link_weights")
         with suppress(PanelcredError):  # not every method has residuals, or a curve for its tail
             self._residuals()
             kinds.append("residuals")

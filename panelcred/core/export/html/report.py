@@ -75,7 +75,7 @@ def write_page(report: Report, path: FilePath, plots: Plots, origin: Sequence[st
         f'<title>{title}</title><link rel="icon" href="data:,">',
         f"<style>{style.BLOCK}{style.PAGE}{_footer(report.title)}</style></head>",
         f'<body class="panelcred"><header><h1>{title}</h1>',
-        *(f"<div>{escape(visible(line))}</div>" for line in [*origin, written]),
+        *(f"<div>{escape(visible(line))}</div>" for line in [written, *origin]),
         "</header>",
         facts_html(report.facts),
         _notes("<h2>Notes</h2>", report.notes),

@@ -110,7 +110,7 @@ def table_of(
         labels[-1] = replace(labels[-1], headers=[corner])
     worded = format_columns(shown, by_row=by_row, alike=alike)
     columns = [
-        column(name if depth > 1 else [name], texts, _is_numeric(values, texts))  # type: ignore[arg-type]
+        column(name if depth > 1 else [name], texts, _is_numeric(values, texts))
         for (name, values), texts in zip(shown.items(), worded, strict=True)
     ]
     cuts = [
@@ -136,7 +136,7 @@ def blocks(table: Table, room: float) -> Iterator[Table]:
     while first < len(widths):
         end = first + max(int((widths[first:].cumsum() <= room).sum()), 1)
         run = table.columns[first:end]
-        rows = range(table.n_rows)
+        rows = list(range(table.n_rows))
         if first:  # a triangle's later origins have nothing here
             rows = [at for at in rows if any(column.cells[at].text.strip() for column in run)]
         labels, run = (
