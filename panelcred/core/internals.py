@@ -49,6 +49,24 @@ def transform_class(function: object) -> Any:
     return getattr(function, "__patsy_stateful_transform__", None)
 
 
+def transforms_in(state: dict[str, Any]) -> list[Any]:
+    """List the stateful transforms of a factor, as its code calls them from left to right."""
+    # A FactorInfo's state is documented only as an opaque object.
+    return list(state["transforms"].values())
+
+
+def spline_state(spline: object) -> dict[str, Any]:
+    """Give the ``all_knots``, ``degree`` and ``constraints`` of a spline, as far as it has them."""
+    # patsy's bs, cr, cc and te have no way to tell what they learnt, or to be told.
+    names = ("all_knots", "degree", "constraints")
+    return {name: vars(spline)[f"_{name}"] for name in names if f"_{name}" in vars(spline)}
+
+
+def set_spline_state(spline: object, state: dict[str, Any]) -> None:
+    """Give a new spline what `spline_state` took from a fitted one."""
+    vars(spline).update({f"_{name}": value for name, value in state.items()})
+
+
 def pickle_with_patsy(value: object) -> bytes:
     """Pickle something that holds patsy's objects. ``pickle.loads`` reads it back."""
     # patsy refuses to pickle, as its attributes may change between versions. Our pickles are

@@ -16,8 +16,8 @@ from panelcred.core.errors import PanelcredError, check_choice, show, show_some
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account, Compared, Parameter, Role, Scope
 from panelcred.credibility.experience import ComparedTotals, ExperienceResult
-from panelcred.credibility.linear import plots, report
-from panelcred.credibility.linear.result import CredibilityResult, record_of
+from panelcred.credibility.linear import plots
+from panelcred.credibility.linear.result import CredibilityResult, account_of, record_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +56,7 @@ class _ComparedLinear:
         return self.fit.to_frame(at=at)
 
     def account(self, at: Mapping[str, Any] | None) -> Account:
-        return report.account(record_of(self.fit), self.premiums(at)["premium"], at)
+        return account_of(self.fit, at)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

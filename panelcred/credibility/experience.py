@@ -16,6 +16,7 @@ from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.formulas.observations import Observations, read_observations
 from panelcred.core.formulas.parsing import Formula, quote
+from panelcred.core.storage.provenance import data_hash
 from panelcred.credibility.account import Account, Parameter, Scope
 
 
@@ -56,6 +57,12 @@ class Experience:
     def own(self) -> Floats:
         """Each risk's weighted mean."""
         return divide(self.total, self.weight)
+
+    @property
+    def digest(self) -> str:
+        """A hash of the fitted rows."""
+        seen = self.observations
+        return data_hash(seen.rows, seen.response, seen.weights)
 
     def locate(self, data: pd.DataFrame | None) -> tuple[pd.Index, Ints]:
         """Return the labels and risks of rows to predict; a new risk is -1."""
@@ -180,6 +187,12 @@ class ExperienceResult(Result):
     _premiums: pd.DataFrame
 
     @property
+    def required_columns(self) -> dict[str, pd.Index | None]:
+        """The column that ``predict`` reads, if there is one, with its fitted labels."""
+        experience = self._experience
+        return {} if experience.risk is None else {experience.risk: experience.risks.copy()}
+
+    @property
     def left_out(self) -> pd.Series:
         """The reason for each row that was not fitted, under its label."""
         return self._experience.observations.left_out.copy()
@@ -191,6 +204,11 @@ class ExperienceResult(Result):
     def _account(self) -> Account: ...
 
 
+def experience_of(fit: ExperienceResult) -> Experience:
+    """Give the package's own code the totals behind a result."""
+    return fit._experience
+
+
 @dataclass(frozen=True, eq=False)
 class ComparedTotals:
     """An :class:`ExperienceResult` as a comparison reads it."""
@@ -199,7 +217,7 @@ class ComparedTotals:
 
     def scope(self) -> Scope:
         """Say what is priced."""
-        experience = self.fit._experience
+        experience = experience_of(self.fit)
         return Scope(experience.risk or "all rows as one risk", experience.risks)
 
     def parameters(self) -> Mapping[Parameter, float]:

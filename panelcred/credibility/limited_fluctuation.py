@@ -16,6 +16,7 @@ from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
 from panelcred.core.formatting import format_number
 from panelcred.core.plotting import BLUE, GREY, label_axes, literal, new_figure, plain_numbers
+from panelcred.core.storage.provenance import Provenance
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account, Parameter, Role
 from panelcred.credibility.experience import (
@@ -195,6 +196,11 @@ class LimitedFluctuationResult(ExperienceResult):
 
     _model: LimitedFluctuation
     _notes: tuple[str, ...]
+
+    @property
+    def provenance(self) -> Provenance:
+        """The estimator, a hash of the fitted rows, and the version that fitted them."""
+        return Provenance(self._model, self._experience.digest)
 
     @property
     def standard(self) -> float:

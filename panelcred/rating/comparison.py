@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core.comparison import Comparison, pooled_notes, shared_facts
-from panelcred.core.errors import PanelcredError, check_choice, show
+from panelcred.core.errors import PanelcredError, check_choice, show, show_some
+from panelcred.core.storage.partial import Partial
 from panelcred.core.summary import Summary
-from panelcred.rating import plots, report
+from panelcred.rating import plots
 from panelcred.rating.estimates import Estimates
-from panelcred.rating.result import RatingResult, estimates_of
+from panelcred.rating.result import RatingResult, account_of, estimates_of
 from panelcred.rating.tables import all_levels, deviance_tests
 
 if TYPE_CHECKING:
@@ -67,17 +68,18 @@ class RatingComparison(Comparison[RatingResult], accepts=[RatingResult]):
     def summary(self) -> Summary:
         """Report the fits side by side."""
         fits = self._fits
-        settings = {name: report.model_facts(fit) for name, fit in fits.items()}
+        accounts = {name: account_of(result) for name, result in self._results.items()}
+        settings = {name: account.facts for name, account in accounts.items()}
         facts, credible = shared_facts(settings.values()), dict[str, dict[str, pd.Series]]()
         for name, fit in fits.items():
             own = [f"{key.lower()} {at}" for key, at in settings[name].items() if key not in facts]
-            facts[f"Fit {show(name)}"] = "; ".join([*own, report.status(fit)])
+            facts[f"Fit {show(name)}"] = "; ".join([*own, accounts[name].status])
             for levels in fit.groupings:
                 table = self._results[name].credibility(levels.name)
                 credible.setdefault(levels.name, {})[name] = table["relativity"]
-        notes = pooled_notes({name: report.cautions(fit) for name, fit in fits.items()})
+        notes = pooled_notes({name: account.cautions for name, account in accounts.items()})
         tables = {"Statistics": self.statistics}
-        if len(tests := self.deviance_table()):
+        if not self._loaded and len(tests := self.deviance_table()):
             tables["Tests of nested fits"] = tests
         if self._links == {"log"} or self._links == {"logit"}:
             tables["Relativities"] = self.to_frame()["relativity"]
@@ -112,7 +114,18 @@ class RatingComparison(Comparison[RatingResult], accepts=[RatingResult]):
     def _links(self) -> set[str]:
         return {fit.family.link for fit in self._fits.values()}
 
+    @property
+    def _loaded(self) -> list[str]:
+        return [name for name, fit in self._fits.items() if isinstance(fit.experience, Partial)]
+
     def _comparability_notes(self) -> list[str]:
+        if self._loaded:
+            text = (
+                f"A fit that is loaded from a file has no rows ({show_some(self._loaded)}), so "
+                "nested fits are not tested. Deviance and AIC compare only between fits of one "
+                "family and method to the same rows."
+            )
+            return [text]
         first, *others = self._fits.values()
         if not all(_share_rows(first, other) for other in others):
             return [

@@ -16,6 +16,7 @@ from panelcred.rating.levels import Levels
 from panelcred.rating.mixed.effects import RandomEffects, covariance_root
 from panelcred.rating.mixed.factors import read_factors
 from panelcred.rating.mixed.fitting import maximise_likelihood
+from panelcred.rating.mixed.relativities import own_and_z
 from panelcred.rating.ohlsson import CredibleFactor, fit_credible_factor
 from panelcred.rating.settings import Settings
 
@@ -63,6 +64,13 @@ class Estimates:
         if self.effects is not None:
             return [factor.levels for factor in self.effects.factors]
         return [] if self.factor is None else [self.factor.levels]
+
+    @property
+    def level_z(self) -> Floats:
+        """In a mixed model, the credibility of each group of the default grouping."""
+        assert self.effects is not None
+        at = self.effects.find(None)
+        return own_and_z(self.effects, at, self.effects.fitted_means([at]))[1]
 
     @property
     def df_resid(self) -> float:

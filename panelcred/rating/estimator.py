@@ -252,5 +252,6 @@ class RatingGLM(Estimator):
             quadrature=self.quadrature,
             estimates_shape=self._estimates_shape,
             cap=read_cap(self.cap, self.family),
+            estimator=self,
         )
         return RatingResult(estimate(read_experience(data, settings), settings))

@@ -8,10 +8,10 @@ import pandas as pd
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.columns import as_weights, name_rows, take_columns
 from panelcred.core.errors import PanelcredError, check_number, show
+from panelcred.core.formulas.design import columns_and_labels
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.rating.estimates import Estimates
 from panelcred.rating.mixed.effects import RandomEffects
-from panelcred.rating.mixed.relativities import own_and_z
 from panelcred.rating.tables import critical_value
 
 _SCALED = ("mean", "se", "lower", "upper")  # the columns that grow with exposure
@@ -36,10 +36,7 @@ def predict(
     if at_modes and interval is not None:
         raise PanelcredError("An interval goes with the mean. Remove effects='mode', or interval=.")
     data = fit.experience.observations.rows if rows is None else rows
-    needed = [*design.levels, *(name for levels in fit.groupings for name in levels.columns)]
-    if fit.effects is not None:
-        needed += [name for factor in fit.effects.factors for name in factor.columns]
-    table = take_columns(data, dict.fromkeys(needed))
+    table = take_columns(data, formula_columns(fit))
     x, amounts = (
         design.matrix(table),
         1.0 if per_unit else read_exposures(data, fit.settings.exposure),
@@ -55,7 +52,7 @@ def predict(
     elif fit.effects is None:
         columns = _from_tariff(fit, table, x, linear, interval)
     else:
-        columns = _from_posterior(fit.effects, table, x, linear, interval)
+        columns = _from_posterior(fit, table, x, linear, interval)
     if (outside := ~fit.family.allows(columns["mean"])).any():
         raise PanelcredError(
             f"The mean of {name_rows(table.index, outside)} lies outside the range of the "
@@ -66,6 +63,14 @@ def predict(
     with np.errstate(invalid="ignore"):
         totals = {name: np.where(amounts, columns[name] * amounts, 0.0) for name in _SCALED}
     return pd.DataFrame(columns | totals, index=table.index)
+
+
+def formula_columns(fit: Estimates) -> dict[str, pd.Index | None]:
+    """Give each column that a prediction's terms read its fitted labels, or None for a number."""
+    designs = [fit.experience.design]
+    if fit.effects is not None:
+        designs += [design for factor in fit.effects.factors for design in factor.designs]
+    return columns_and_labels(designs, [levels.labels for levels in fit.groupings])
 
 
 def mixed_effects(fit: Estimates) -> RandomEffects:
@@ -111,8 +116,9 @@ def _linear_errors(fit: Estimates, x: Floats, groups: Ints) -> Floats:
 
 
 def _from_posterior(
-    effects: RandomEffects, table: pd.DataFrame, x: Floats, linear: Floats, interval: float | None
+    fit: Estimates, table: pd.DataFrame, x: Floats, linear: Floats, interval: float | None
 ) -> dict[str, Any]:
+    effects = mixed_effects(fit)
     family, groupings = effects.fit.family, [factor.read(table) for factor in effects.factors]
     means = effects.price(linear, groupings)
     if interval is None or not family.allows(means).all():
@@ -120,13 +126,12 @@ def _from_posterior(
     bounds, at = effects.bounds(x, groupings, interval), effects.find(None)
     with np.errstate(over="ignore"):
         variance = np.expm1(bounds.variance) if family.link == "log" else bounds.variance
-    z = own_and_z(effects, at, effects.fitted_means([at]))[1]
     return {
         "mean": means,
         "se": np.sqrt(variance) * family.slope(means)[0],
         "lower": family.mean(linear + bounds.lower),
         "upper": family.mean(linear + bounds.upper),
-        "z": np.append(z, 0.0)[groupings[at].codes],
+        "z": np.append(fit.level_z, 0.0)[groupings[at].codes],
         "new": np.any([rows.codes < 0 for rows in groupings], axis=0),
     }
 

@@ -1,5 +1,8 @@
 """The summary of a rating GLM."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -37,6 +40,19 @@ _READINGS = {
     "identity": "Estimates add up to the mean.",
     "inverse": "Estimates add up to the reciprocal of the mean.",
 }
+
+
+class Account(NamedTuple):
+    """What a reader must know of a fit, wherever it is shown."""
+
+    facts: dict[str, str]
+    status: str
+    cautions: Sequence[str]
+
+
+def account(fit: Estimates) -> Account:
+    """Say what was fitted, how the fit went, and what is doubtful in it."""
+    return Account(model_facts(fit), status(fit), cautions(fit))
 
 
 def summarise(fit: Estimates, table: pd.DataFrame, interval: float) -> Summary:

@@ -15,12 +15,14 @@ from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.core.plotting import Plots, plots_of
+from panelcred.core.storage.partial import Partial
+from panelcred.core.storage.provenance import Provenance, data_hash
 from panelcred.core.summary import Summary
 from panelcred.glm.families import Family
 from panelcred.rating import plots, prediction, tables
 from panelcred.rating.data import Experience
 from panelcred.rating.estimates import Estimates
-from panelcred.rating.report import summarise
+from panelcred.rating.report import Account, account, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +43,13 @@ class RatingResult(HasCoefficients, Result):
     def formula(self) -> str:
         """The fitted formula."""
         return self._estimates.settings.formula
+
+    @property
+    def provenance(self) -> Provenance:
+        """The estimator, a hash of the fitted rows, and the version that fitted them."""
+        seen = self._experience.observations
+        digest = data_hash(seen.rows, seen.response, seen.weights)
+        return Provenance(self._estimates.settings.estimator, digest)
 
     def _coefficients(self) -> Coefficients:
         found = self._estimates
@@ -129,6 +138,14 @@ class RatingResult(HasCoefficients, Result):
             for one, covariance in zip(effects.factors, effects.fit.covariances, strict=True):
                 tables[one.levels.name] = pd.DataFrame(covariance, one.terms, one.terms, copy=True)
         return tables
+
+    @property
+    def required_columns(self) -> dict[str, pd.Index | None]:
+        """Each column that :meth:`predict` reads, with its fitted labels, or None for a number."""
+        columns = prediction.formula_columns(self._estimates)
+        if (exposure := self._estimates.settings.exposure) is not None:
+            columns.setdefault(exposure, None)
+        return columns
 
     @property
     def left_out(self) -> pd.Series:
@@ -322,7 +339,11 @@ class RatingResult(HasCoefficients, Result):
             f"Credibility of {name}": partial(self.plot, "credibility", level=name)
             for name in self.between_variance
         }
-        return {**plots_of(self.plot, "relativities", "residuals"), **levels}
+        has_rows = not isinstance(self._experience, Partial)
+        return {**plots_of(self.plot, "relativities", *["residuals"] * has_rows), **levels}
+
+    def _account(self) -> Account:
+        return account(self._estimates)
 
     @property
     def _family(self) -> Family:
@@ -336,3 +357,8 @@ class RatingResult(HasCoefficients, Result):
 def estimates_of(result: RatingResult) -> Estimates:
     """Return the record behind a result, for the package's own tests and comparisons of fits."""
     return result._estimates
+
+
+def account_of(result: RatingResult) -> Account:
+    """Return what a comparison says of a fit."""
+    return result._account()

@@ -1,8 +1,9 @@
 """A rating GLM's settings, once they have been checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from panelcred.core.contracts import Estimator
 from panelcred.glm.families import Family
 from panelcred.rating.capping import Cap
 
@@ -31,3 +32,4 @@ class Settings:
     quadrature: int | None
     estimates_shape: bool
     cap: Cap | None = None
+    estimator: Estimator | None = field(default=None, compare=False)

@@ -33,17 +33,25 @@ def relativity_table(estimates: Estimates, interval: float) -> pd.DataFrame:
     coding = np.array(codings)
     effect = coding @ estimates.tariff_params
     se = np.linalg.norm(coding @ estimates.root, axis=1)
-    margin = critical_value(estimates, interval) * se
-    shown = {"lower": effect - margin, "upper": effect + margin}
-    if estimates.family.is_multiplicative:
-        with np.errstate(over="ignore"):
-            shown = {name: np.exp(at) for name, at in {"relativity": effect, **shown}.items()}
+    shown = wald_columns(estimates, effect, se, interval)
     table = {"exposure": exposures, "estimate": effect, "se": se, **shown}
     codes, labels = zip(
         *(pd.factorize(pd.Index(p, dtype=object)) for p in (terms, levels)), strict=True
     )
     index = pd.MultiIndex(labels, codes, names=["term", "level"])
     return pd.DataFrame({**table, "base": ~coding.any(axis=1)}, index=index)
+
+
+def wald_columns(
+    estimates: Estimates, effect: Floats, se: Floats, interval: float
+) -> dict[str, Floats]:
+    """Return the bounds of some effects, with their relativities if the link gives any."""
+    margin = critical_value(estimates, interval) * se
+    bounds = {"lower": effect - margin, "upper": effect + margin}
+    if not estimates.family.is_multiplicative:
+        return bounds
+    with np.errstate(over="ignore"):
+        return {name: np.exp(at) for name, at in {"relativity": effect, **bounds}.items()}
 
 
 def all_levels(tables: Iterable[pd.DataFrame]) -> pd.MultiIndex:

@@ -22,6 +22,11 @@ HOMES = {
     "TriangleSet": "triangles",
     "Pattern": "patterns",
     "ReserveResult": "reserving.results",
+    "CredibilityResult": "pricing.credibility",
+    "BayesianResult": "pricing.totals",
+    "LimitedFluctuationResult": "pricing.totals",
+    "RatingResult": "pricing.rating",
+    "Tariff": "pricing.tariffs",
 }
 
 _DERIVED = {

@@ -36,6 +36,36 @@ class _Transform:
         """Do nothing more."""
 
 
+class Centring(_Transform):
+    """``center(x)``, as in patsy, but with a mean that a file can hold exactly."""
+
+    def memorize_chunk(self, x: Any) -> None:
+        """Find the mean of each column."""
+        mean = np.asarray(x, dtype=float).mean(axis=0, dtype=np.longdouble)
+        self.centre: Floats = np.array(mean, dtype=float, ndmin=1)
+        self.scale: Floats = np.ones_like(self.centre)
+
+    def transform(self, x: Any, *_: Any, **__: Any) -> Any:
+        """Return the values in their new units."""
+        values = x if isinstance(x, pd.Series | pd.DataFrame) else np.asarray(x)
+        return (values.astype(float) - self.centre.squeeze()) / self.scale.squeeze()
+
+
+class Standardising(Centring):
+    """``standardize(x)`` and ``scale(x)``, with patsy's settings."""
+
+    def memorize_chunk(
+        self, x: Any, center: bool = True, rescale: bool = True, ddof: int = 0
+    ) -> None:
+        """Find the mean and the standard deviation of each column."""
+        super().memorize_chunk(x)
+        if rescale:
+            squares = ((np.asarray(x, dtype=float) - self.centre) ** 2).sum(axis=0)
+            self.scale = np.sqrt(np.atleast_1d(squares) / (len(x) - ddof))
+        if not center:
+            self.centre = np.zeros_like(self.centre)
+
+
 class Polynomial(_Transform):
     """``poly(x, degree)``: orthonormal over the fitted rows, by Forsythe's (1957) recurrence."""
 
@@ -123,6 +153,11 @@ class NaturalSpline(_Transform):
 class BSpline(_Transform):
     """``bs(x, df)``: patsy's B-splines, which say where they end."""
 
+    @staticmethod
+    def unfitted() -> Any:
+        """Make patsy's own transform."""
+        return internals.transform_class(patsy.bs)()
+
     def memorize_chunk(self, x: Any, *settings: Any, of: str, **named: Any) -> None:
         """Place the knots."""
         values = _numbers(x, of)
@@ -131,7 +166,7 @@ class BSpline(_Transform):
         refuse_large_basis(of, len(values), given.get("df") or 0)
         self.low = values.min() if given.get("lower_bound") is None else given["lower_bound"]
         self.high = values.max() if given.get("upper_bound") is None else given["upper_bound"]
-        self.spline = internals.transform_class(patsy.bs)()
+        self.spline = self.unfitted()
         self.spline.memorize_chunk(values, *settings, **named)
         self.spline.memorize_finish()
 

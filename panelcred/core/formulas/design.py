@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, cast
@@ -346,6 +346,18 @@ class Design:
     def __dask_tokenize__(self) -> object:
         """Let Dask hash a fit, which it would otherwise take apart down to patsy's objects."""
         return self.__reduce__()[1]
+
+
+def columns_and_labels(
+    designs: Iterable[Design], groupings: Iterable[pd.Index]
+) -> dict[str, pd.Index | None]:
+    """Give each column of some designs and groupings its labels, or None for a number."""
+    found = {name: known for design in designs for name, known in design.levels.items()}
+    for units in groupings:
+        for name in units.names:
+            if found.get(str(name)) is None:
+                found[str(name)] = units.unique(name) if units.nlevels > 1 else units
+    return {name: known if known is None else known.rename(name) for name, known in found.items()}
 
 
 def _is_number(value: Any) -> bool:

@@ -11,7 +11,14 @@ import patsy
 
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, plain, show, show_some
-from panelcred.core.formulas.bases import Bands, BSpline, NaturalSpline, Polynomial
+from panelcred.core.formulas.bases import (
+    Bands,
+    BSpline,
+    Centring,
+    NaturalSpline,
+    Polynomial,
+    Standardising,
+)
 
 
 def _as_factor(data: Any, contrast: Any = None, levels: Any = None) -> Any:
@@ -132,5 +139,11 @@ LEARNING = {
     "ns": patsy.stateful_transform(NaturalSpline),
     "bs": patsy.stateful_transform(BSpline),
     "cut": patsy.stateful_transform(Bands),
+}
+# These take the place of patsy's own.
+CENTRING = {
+    "center": patsy.stateful_transform(Centring),
+    "standardize": patsy.stateful_transform(Standardising),
+    "scale": patsy.stateful_transform(Standardising),
 }
 FUNCTIONS: dict[str, Any] = {**ROWWISE, **CONSTANT, **LEARNING, "C": _as_factor}

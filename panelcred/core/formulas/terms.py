@@ -17,7 +17,7 @@ import patsy
 
 from panelcred.core import internals
 from panelcred.core.errors import PanelcredError, show
-from panelcred.core.formulas.functions import FUNCTIONS, LEARNING
+from panelcred.core.formulas.functions import CENTRING, FUNCTIONS, LEARNING
 from panelcred.core.formulas.parsing import QUOTED, count_offsets, to_patsy
 from panelcred.core.formulas.translation import translate
 from panelcred.core.warning_filters import silenced
@@ -157,7 +157,7 @@ class Factor(patsy.EvalFactor):  # type: ignore[misc]
 
     def __init__(self, written: str, code: str | None = None) -> None:
         super().__init__(ast.unparse(_Runnable().visit(translate(code or written))))
-        self.written = written
+        self.written, self.rewritten = written, code
 
     def name(self) -> str:
         """Return the code as it was written."""
@@ -173,7 +173,7 @@ class Factor(patsy.EvalFactor):  # type: ignore[misc]
 def environment(functions: Mapping[str, Any] = FUNCTIONS) -> patsy.EvalEnvironment:
     """Return all that a factor's code sees, beside the data and patsy's functions."""
     prefixed = {_PREFIX + name: function for name, function in functions.items()}
-    return patsy.EvalEnvironment([{"np": np, **prefixed}])
+    return patsy.EvalEnvironment([{"np": np, **CENTRING, **prefixed}])
 
 
 def evaluate(

@@ -17,7 +17,7 @@ from panelcred.credibility.bayes.numerical import Numerical
 from panelcred.credibility.bayes.priors import check_range, freeze, spell
 from panelcred.credibility.bayes.record import BayesianFit, premium_table
 from panelcred.credibility.bayes.result import BayesianResult
-from panelcred.credibility.experience import check_names, read_experience
+from panelcred.credibility.experience import Experience, check_names, read_experience
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,22 +95,33 @@ class BayesianCredibility(Estimator):
 
     def fit(self, data: pd.DataFrame) -> BayesianResult:
         """Fit a long table, with a row for each risk and period."""
-        prior, likelihood = deepcopy(freeze(self.prior)), LIKELIHOODS[self.likelihood]
-        if self.within is not None:
-            likelihood = replace(likelihood, within=float(self.within))
+        likelihood = LIKELIHOODS[self.likelihood]
         experience = read_experience(data, self.response, self.risk, self.weights, self.time)
         experience.refuse_outside(likelihood.lowest, likelihood.highest, likelihood.response)
         notes = experience.check_counts() if self.likelihood in ("poisson", "binomial") else []
         rows = experience.observations.rows
         periods = None if self.time is None else _order_periods(rows[self.time])
-        updating = find_conjugate(prior, likelihood) or Numerical(prior, likelihood)
-        table = premium_table(updating, experience.weight, experience.total)
+        record = bayesian_fit(self, experience, periods, tuple(notes))
+        table = premium_table(record.updating, experience.weight, experience.total)
         table.index = experience.risks
-        record = BayesianFit(experience, prior, likelihood, updating, periods, tuple(notes))
         return BayesianResult(experience, table, record)
 
     def __repr__(self) -> str:
         return super().__repr__().replace(repr(self.prior), spell(freeze(self.prior)))
+
+
+def bayesian_fit(
+    model: BayesianCredibility,
+    experience: Experience,
+    periods: tuple[Ints, pd.Index] | None,
+    notes: tuple[str, ...],
+) -> BayesianFit:
+    """Join some experience to the way from a model's prior to its posteriors."""
+    prior, likelihood = deepcopy(freeze(model.prior)), LIKELIHOODS[model.likelihood]
+    if model.within is not None:
+        likelihood = replace(likelihood, within=float(model.within))
+    updating = find_conjugate(prior, likelihood) or Numerical(prior, likelihood)
+    return BayesianFit(model, experience, prior, likelihood, updating, periods, notes)
 
 
 def _order_periods(column: pd.Series) -> tuple[Ints, pd.Index]:

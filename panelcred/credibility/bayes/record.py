@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core.arrays import Floats, Ints, divide
+from panelcred.core.contracts import Estimator
 from panelcred.credibility.bayes.conjugate import Updating
 from panelcred.credibility.bayes.likelihoods import Likelihood
 from panelcred.credibility.experience import Experience
@@ -38,6 +39,7 @@ class BayesianFit:
         What checking the data found.
     """
 
+    estimator: Estimator
     experience: Experience
     prior: Any
     likelihood: Likelihood

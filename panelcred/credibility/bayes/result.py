@@ -13,6 +13,7 @@ from panelcred.core.columns import match_labels
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
 from panelcred.core.formatting import MAX_ROWS
 from panelcred.core.plotting import Plots, plots_of
+from panelcred.core.storage.provenance import Provenance
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account, Parameter
 from panelcred.credibility.bayes import plots, report
@@ -28,6 +29,11 @@ class BayesianResult(ExperienceResult):
     """Posteriors and premiums. All errors and intervals take the prior as known."""
 
     _record: BayesianFit
+
+    @property
+    def provenance(self) -> Provenance:
+        """The estimator, a hash of the fitted rows, and the version that fitted them."""
+        return Provenance(self._record.estimator, self._experience.digest)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the premium table, with a row for each risk.

@@ -25,6 +25,8 @@ class Autocorrelation:
 
     `has_sign` says whether a negative rho can be told from a positive one. That needs all
     distances to be whole steps, and some to be odd.
+
+    A saved fit has only each risk's last row. `kept_rows` then holds those, group by group.
     """
 
     time: str
@@ -32,6 +34,7 @@ class Autocorrelation:
     times: Floats
     step: float
     has_sign: bool
+    kept_rows: Rows | None = None
 
     @classmethod
     def of(cls, portfolio: Portfolio) -> Autocorrelation:
@@ -67,6 +70,13 @@ class Autocorrelation:
 
     def given_earlier(self, rows: Rows, times: Floats, fitted: Rows, rho: float | None) -> Rows:
         """Take from new rows what their risks' latest earlier fitted rows predict."""
+        if self.kept_rows and ((times <= self.times[rows.groups]) & (rows.groups >= 0)).any():
+            raise PanelcredError(
+                f"A saved fit with AR(1) errors prices a risk only after its last fitted "
+                f"{show(self.time)}, since it has no earlier rows. Leave out the past periods, or "
+                "fit the model again.",
+                kind="rows_not_saved",
+            )
         earlier, steps = self.earlier(fitted, rows.groups, times)
         correlations = self.correlations(rho or 0.0, steps)
         assumed = replace(rows, weights=np.where(rows.weights > 0, rows.weights, earlier.weights))

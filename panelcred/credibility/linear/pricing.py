@@ -82,13 +82,14 @@ class Pricing:
             return self.predictor
         return self.predictor.layers[self.groupings.order.index(at)]
 
-    def _priced_rows(self) -> Rows:
+    def priced_rows(self) -> Rows:
+        """Return the fitted rows, after any limiting and with any load."""
         rows = self.groupings.fitted_rows()
         return rows if self.excess is None else replace(rows, y=self.excess.applied_to(rows.y))
 
     def fitted_rows(self) -> Rows:
         """Return the fitted rows, with independent errors of the common within variance."""
-        rows, relative = self._priced_rows(), self.structure.relative_within
+        rows, relative = self.priced_rows(), self.structure.relative_within
         if self.autocorrelation is not None:
             rows = self.autocorrelation.decorrelate(rows, self.structure.rho)
         return rows if relative is None else rows.with_variances(relative)
@@ -167,7 +168,7 @@ class Pricing:
         weights = np.full(len(terms.groups), np.nan) if weights is None else weights
         rows = Rows(np.zeros(len(weights)), terms.x, terms.z, weights, terms.groups)
         if self.autocorrelation is not None and times is not None:
-            fitted = self._priced_rows()
+            fitted = self.autocorrelation.kept_rows or self.priced_rows()
             rows = self.autocorrelation.given_earlier(rows, times, fitted, self.structure.rho)
             if self.excess is not None:
                 lowered = self.excess.outcome_weights(self.structure.within, weights, rows.weights)

@@ -16,16 +16,19 @@ from panelcred.core.arrays import Floats
 from panelcred.core.coefficients import Coefficients, HasCoefficients
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice, check_number
+from panelcred.core.formulas.design import columns_and_labels
 from panelcred.core.formulas.groupings import ByGrouping
 from panelcred.core.formulas.size import refuse_large_prediction
 from panelcred.core.plotting import Plots, plots_of
+from panelcred.core.storage.provenance import Provenance, data_hash
 from panelcred.core.summary import Summary
+from panelcred.credibility.account import Account
 from panelcred.credibility.linear import plots
 from panelcred.credibility.linear.drift.posterior import DriftPosterior
 from panelcred.credibility.linear.drift.pricing import DriftPricing, drifting
 from panelcred.credibility.linear.error_matrices import error_matrices
 from panelcred.credibility.linear.record import LinearFit
-from panelcred.credibility.linear.report import Tables, summarise
+from panelcred.credibility.linear.report import Tables, account, summarise
 from panelcred.credibility.linear.robust.report import limited_rows
 from panelcred.credibility.linear.row_sums import RowSums
 from panelcred.credibility.linear.uncertainty.posterior import Posterior
@@ -80,6 +83,20 @@ class CredibilityResult(HasCoefficients, Result):
         """The fitted formula."""
         return self._record.portfolio.text
 
+    @property
+    def provenance(self) -> Provenance:
+        """The estimator, a hash of the fitted rows, and the version that fitted them.
+
+        A fit to a Dask DataFrame keeps no rows, so its hash is of their sums by risk.
+        """
+        portfolio, parts = self._record.portfolio, list[object]()
+        if isinstance(seen := portfolio.source, RowSums):
+            panel = self._single_grouping_likelihood.panel
+            parts += [portfolio.risks, seen.totals, panel.z, panel.xy]
+        else:
+            parts += [seen.rows, seen.response, seen.weights]
+        return Provenance(self._record.estimator, data_hash(*parts))
+
     def _coefficients(self) -> Coefficients:
         root, names = self._record.effects.fixed_root, self._record.portfolio.fixed.names
         covariance = root @ root.T
@@ -129,6 +146,17 @@ class CredibilityResult(HasCoefficients, Result):
     def bic(self) -> float:
         """Schwarz's criterion; NaN unless the likelihood was maximised."""
         return self._record.bic
+
+    @property
+    def required_columns(self) -> dict[str, pd.Index | None]:
+        """Each column that :meth:`predict` reads, with its fitted labels, or None for a number."""
+        pricing = self._record.pricing
+        portfolios = pricing.groupings.portfolios
+        designs = [design for one in portfolios for design in (one.fixed, *one.random)]
+        columns = columns_and_labels(designs, [one.risks for one in portfolios])
+        if pricing.time is not None:
+            columns.setdefault(pricing.time, None)
+        return columns
 
     @property
     def left_out(self) -> pd.Series:
@@ -453,6 +481,9 @@ class CredibilityResult(HasCoefficients, Result):
         table = self.residuals() if kind == "residuals" else self.to_frame()
         return plots.KINDS[kind](self._record, table)
 
+    def _account(self, at: Mapping[str, Any] | None) -> Account:
+        return account(self._record, self.to_frame(at=at)["premium"], at)
+
     def _page_plots(self) -> Plots:
         record = self._record
         kinds = ["shrinkage", "credibility", *["trend"] * (record.portfolio.time is not None)]
@@ -484,3 +515,8 @@ class CredibilityResult(HasCoefficients, Result):
 def record_of(fit: CredibilityResult) -> LinearFit:
     """Give the package's own code, such as comparisons and tests, the record behind a result."""
     return fit._record
+
+
+def account_of(fit: CredibilityResult, at: Mapping[str, Any] | None) -> Account:
+    """Return what a comparison says of a fit, whose premiums are quoted at `at`."""
+    return fit._account(at)

@@ -98,6 +98,7 @@ class WithinCovariance:
     matrix: Floats
     series: Ints
     places: Ints
+    kept_rows: None = None  # every fitted row is needed
 
     @classmethod
     def of(cls, portfolio: Portfolio, table: pd.DataFrame) -> WithinCovariance:

@@ -59,13 +59,28 @@ class ScalarPosterior:
         if family.link == "identity":
             return linear + rows.spread(self.moments()[0][0])
         if family.link == "log" and rows.z is None and not self._is_normal:
-            return np.asarray(np.exp(linear) * self._integrals[3][rows.levels])
-        grid = self._grid(np.abs(rows.terms).max(initial=0), is_tilted=family.link == "log")
+            return np.asarray(np.exp(linear) * self.mean_exp[rows.levels])
+        reach = max(np.abs(rows.terms).max(initial=0), self.reach)
         total, sums = np.zeros(len(self.peak)), np.zeros(len(linear))
-        for u, height, _ in self._walk(grid):
+        for effects, height in self.points(reach, is_tilted=family.link == "log"):
             total += height
-            sums += height[rows.levels] * family.mean(linear + rows.spread(self.root * u[None]))
+            sums += height[rows.levels] * family.mean(linear + rows.spread(effects[None]))
         return sums / total[rows.levels]
+
+    @property
+    def mean_exp(self) -> Floats:
+        """Each level's mean of e to its effect."""
+        return np.asarray(self._integrals[3])
+
+    @property
+    def reach(self) -> float:
+        """The largest z that one grid serves, so that rows' means do not depend on each other."""
+        return 1.0 if self.grouping.z is None else 2 * float(np.abs(self.grouping.z).max())
+
+    def points(self, reach: float, *, is_tilted: bool) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each level's effect and its relative density, along a grid for z up to `reach`."""
+        for u, height, _ in self._walk(self._grid(reach, is_tilted=is_tilted)):
+            yield self.root * u, height
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """Return the effects' quantiles, by probability and level."""

@@ -68,6 +68,11 @@ class GeneralisedFit:
     _order: tuple[int, ...]
     _triangles: tuple[Floats, ...]
 
+    @property
+    def posterior_parts(self) -> tuple[Posterior, tuple[int, ...], tuple[Floats, ...]]:
+        """The posterior, the order in which it has the groupings, and each one's basis."""
+        return self._posterior, self._order, self._triangles
+
     def predict(
         self, x: Floats, groupings: Sequence[Grouping], offset: Floats | float = 0.0
     ) -> Floats:

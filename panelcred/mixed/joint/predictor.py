@@ -22,7 +22,7 @@ from panelcred.mixed.sparse import Factor
 _CHUNK = 500_000  # entries
 
 
-class _SparseErrors(NamedTuple):
+class SparseErrors(NamedTuple):
     """The errors of the sparse layers' effects if the border were known, `factor`'s inverse.
 
     `loading` takes x to the factor's columns. `coupling` has, for each term of the first grouping,
@@ -64,7 +64,7 @@ class JointPredictor:
     coefficients: Floats
     shared_root: Floats
     coupling: Floats
-    sparse_errors: _SparseErrors | None
+    sparse_errors: SparseErrors | None
     error_root: Floats
 
     def mean(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
@@ -142,7 +142,7 @@ def joint_predictor(
     return JointPredictor(layers, coefficients, shared_root, coupling, sparse_errors, own_error)
 
 
-def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> _SparseErrors:
+def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> SparseErrors:
     """Load the sparse columns by Λ, and give the coupling a row for a new group."""
     slots = [shape.slots for shape in part.pattern.shapes]
     loading = columns.over_groups(list(zip(part.roots, slots, strict=True)))
@@ -150,7 +150,7 @@ def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> _Spars
     matrices = map(part.pattern.visits.matrix, fall)
     coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in matrices]
     from_x = to_columns[:, : part.pattern.size] @ loading
-    return _SparseErrors(part.factor, from_x, coupling)
+    return SparseErrors(part.factor, from_x, coupling)
 
 
 def _runs(length: int, step: int) -> list[slice]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from panelcred.core.arrays import Floats, Ints, sum_by
-from panelcred.mixed.sparse.factor import Factor
+from panelcred.mixed.sparse.factor import Factor, Listed
 from panelcred.mixed.sparse.layout import Layout
 from panelcred.mixed.sparse.ordering import order_unknowns
 
@@ -20,6 +21,7 @@ class Elimination:
 
     layout: Layout
     places: Ints
+    ends: tuple[Ints, Ints]
 
     @classmethod
     def of(
@@ -31,10 +33,11 @@ class Elimination:
         Repeated entries are added up. The `last` unknowns are eliminated last, in their order.
         """
         layout = Layout(order_unknowns(size, rows, columns, last, remedy))
-        return cls(layout, layout.places(rows, columns))
+        ends: Any = tuple(np.asarray(one, dtype=np.int32) for one in (rows, columns))
+        return cls(layout, layout.places(rows, columns), ends)
 
     def factor(self, values: Floats, diagonal: Floats | float = 0.0) -> Factor:
         """Factorise the matrix with these values of the listed entries, plus a diagonal."""
         flat = sum_by(self.places, values, self.layout.length).astype(np.float64, copy=False)
         flat[self.layout.diagonal] += diagonal
-        return Factor(self.layout, flat)
+        return Factor(self.layout, flat, Listed(*self.ends, values, diagonal))

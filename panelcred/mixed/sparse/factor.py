@@ -8,6 +8,7 @@ Z_ss = 1/D_s - U_sr Z_rs.
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -19,13 +20,23 @@ _CHUNK = 250_000  # entries
 _DENSE_CHUNK = 8_000_000
 
 
+class Listed(NamedTuple):
+    """A symmetric matrix as `Elimination` takes it: entries of one triangle, plus a diagonal."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+    diagonal: Floats | float
+
+
 class Factor:
     """A factorised matrix. Its `log_determinant` is NaN if it is not positive definite.
 
     `triangle` is the upper Cholesky factor of the core, which ends with the unknowns kept last.
     """
 
-    def __init__(self, layout: Layout, flat: Floats) -> None:
+    def __init__(self, layout: Layout, flat: Floats, matrix: Listed) -> None:
+        self.matrix = matrix
         self.layout, self._flat, self._border = layout, flat, layout.border(flat)
         self._pivots = flat[: layout.n_staged]
         with np.errstate(all="ignore"):

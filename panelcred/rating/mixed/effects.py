@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
     upper: Floats
 
 
-class _Errors(NamedTuple):
+class Errors(NamedTuple):
     """The errors of Henderson's equations, with the groupings in the order of their size.
 
     Attributes
@@ -133,7 +133,7 @@ class RandomEffects:
         if not any(covariance.any() for covariance in self.fit.covariances):
             return 0.0
         rows = self.experience
-        variances = self._errors.covariance.of_cells(self._design(self.fitted))
+        variances = self.errors.covariance.of_cells(self._design(self.fitted))
         variances += self._from_coefficients(rows.x[rows.cells], self.fitted)
         return max(float(self._information @ variances) - len(self.root), 0.0)
 
@@ -151,7 +151,7 @@ class RandomEffects:
             ends = [groupings[0].spread(end.T) for end in fit.quantiles(0, shares)]
             below, above = np.abs(np.sort(ends, axis=0) - mean)
         else:
-            variance = self._errors.covariance.of_cells(self._design(groupings))
+            variance = self.errors.covariance.of_cells(self._design(groupings))
             below = above = critical * np.sqrt(variance)
         added = self._from_coefficients(x, groupings)
         margin = critical * np.sqrt(added)
@@ -176,7 +176,8 @@ class RandomEffects:
         return RandomDesign(tuple(groupings[at] for at in self._order))
 
     @cached_property
-    def _errors(self) -> _Errors:
+    def errors(self) -> Errors:
+        """The errors of the effects, from the information in the fitted rows."""
         rows, design, weights = self.experience, self._design(self.fitted), self._information
         roots = [covariance_root(self.fit.covariances[at]) for at in self._order]
         curvature, responses = Curvature(design, roots, weights), []
@@ -184,12 +185,12 @@ class RandomEffects:
             forces = design.collect(weights * column[rows.cells])
             spherical = curvature.solve(design.transform([root.T for root in roots], forces))
             responses.append(design.transform(roots, spherical))
-        return _Errors(curvature.covariance, np.array(responses))
+        return Errors(curvature.covariance, np.array(responses))
 
     def _from_coefficients(self, x: Floats, groupings: Sequence[Grouping]) -> Floats:
         """Return the variance that the coefficients add. The effects offset part of their error."""
         design, variances = self._design(groupings), np.zeros(len(x))
-        for column, response in zip(self.root.T, self._errors.responses, strict=True):
+        for column, response in zip(self.root.T, self.errors.responses, strict=True):
             variances += (x @ column - design.spread(response)) ** 2
         return variances
 

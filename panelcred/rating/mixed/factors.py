@@ -38,11 +38,6 @@ class RandomFactor:
         """The names of the random terms."""
         return [name for design in self.designs for name in design.names] or ["Intercept"]
 
-    @property
-    def columns(self) -> list[str]:
-        """The columns of the data that it reads."""
-        return [*self.levels.columns, *(name for one in self.designs for name in one.levels)]
-
     def read(self, rows: pd.DataFrame) -> Grouping:
         """Return any rows as the engine takes them."""
         z = np.hstack([design.matrix(rows) for design in self.designs]) if self.designs else None

@@ -12,8 +12,9 @@ from panelcred.core.columns import as_frame, take_columns
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.notes import Note
+from panelcred.core.storage.provenance import Provenance, data_hash
 from panelcred.core.summary import Summary
-from panelcred.rating.prediction import read_exposures
+from panelcred.rating.prediction import formula_columns, read_exposures
 from panelcred.rating.result import RatingResult
 from panelcred.rating.tariff import plots, report
 from panelcred.rating.tariff.checks import check_fits
@@ -23,7 +24,7 @@ from panelcred.rating.tariff.report import Rates
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = ["exposure", "claims", *ROLES, "relativity", "base"]
+COLUMNS = ["exposure", "claims", *ROLES, "relativity", "base"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +88,12 @@ class Tariff(Result):
         object.__setattr__(self, "_rows", rows)
 
     @property
+    def provenance(self) -> Provenance:
+        """A hash of both models' rows, and the version. Each model has its own estimator."""
+        counts, costs = self.frequency.provenance, self.severity.provenance
+        return Provenance(None, data_hash(counts.data_hash, costs.data_hash))
+
+    @property
     def base_rate(self) -> float:
         """The pure premium for a unit of exposure at the base levels, with any load for a cap."""
         return float(np.prod(list(self._rates.base.values())))
@@ -100,6 +107,15 @@ class Tariff(Result):
     def actual_over_expected(self) -> float:
         """The fitted policies' losses over their premiums; NaN where that cannot be known."""
         return self._rates.losses / self._expected()[0]
+
+    @property
+    def required_columns(self) -> dict[str, pd.Index | None]:
+        """Each column that :meth:`predict` reads, with its fitted labels, or None for a number."""
+        counts, costs = map(formula_columns, self._rates.fits.values())
+        columns = counts | {name: known for name, known in costs.items() if name not in counts}
+        if (exposure := self._rates.exposure) is not None:
+            columns.setdefault(exposure, None)
+        return columns
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -122,8 +138,8 @@ class Tariff(Result):
         codes, levels = zip(*map(pd.factorize, parts), strict=True)
         index = pd.MultiIndex(levels, codes, names=["term", "level"])
         if not tables:
-            return pd.DataFrame(index=index, columns=_COLUMNS, dtype=float)
-        return pd.concat([table[_COLUMNS] for table in tables.values()]).set_axis(index)
+            return pd.DataFrame(index=index, columns=COLUMNS, dtype=float)
+        return pd.concat([table[COLUMNS] for table in tables.values()]).set_axis(index)
 
     def predict(self, rows: pd.DataFrame | None = None, *, per_unit: bool = False) -> pd.Series:
         """Return each row's pure premium.
@@ -202,3 +218,8 @@ class Tariff(Result):
                 f"frequency model's rows. {error} If a column is lacking, pass policies=."
             )
             return np.nan, [Note(text, kind="unpriced_rows", setting="policies")]
+
+
+def rates_of(tariff: Tariff) -> Rates:
+    """Return the record behind a tariff, for the package's own code."""
+    return tariff._rates

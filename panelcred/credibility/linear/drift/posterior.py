@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -34,28 +35,48 @@ class DriftPosterior:
 
     fitted: DriftPricing
 
+    @property
+    def weights(self) -> Floats:
+        """The weight of each node."""
+        return self._nodes[1]
+
+    @property
+    def degrees(self) -> float:
+        """The degrees of freedom of the within variance."""
+        return self._likelihood.degrees
+
+    def predictors(self) -> Iterator[DriftPredictor]:
+        """Yield the predictor at each node."""
+        return (DriftPredictor.of(self._likelihood, ratios) for ratios in self._nodes[0])
+
+    @cached_property
+    def _likelihood(self) -> DriftLikelihood:
+        return self.fitted.walks.linear.likelihood.restricted()
+
+    @property
+    def _nodes(self) -> tuple[list[Ratios], Floats]:
+        if self.fitted not in _FOUND:
+            _FOUND[self.fitted] = _integrate(self._likelihood, self.fitted.walks.linear.ratios)
+        return _FOUND[self.fitted]
+
     def bounds(
         self, forecast: Callable[[Pricing], Forecast], interval: float, *, outcome: bool
     ) -> tuple[Floats, Floats]:
         """Return bounds for some rows' true premiums or outcomes, with equal tails beyond them."""
-        own, likelihood = forecast(self.fitted), self.fitted.walks.linear.likelihood.restricted()
+        own, weights = forecast(self.fitted), self.weights
         assert isinstance(own, DriftForecast)
-        if self.fitted not in _FOUND:
-            _FOUND[self.fitted] = _integrate(likelihood, self.fitted.walks.linear.ratios)
-        nodes, weights = _FOUND[self.fitted]
         noise = divide(np.full(len(own.times), self._noise_over_scale()), own.rows.weights, np.inf)
         lower, upper = np.empty((2, len(own.times)))
         offsets = np.broadcast_to(own.offset, len(own.times))
         for start in range(0, len(lower), _BATCH):
             run = slice(start, start + _BATCH)
             points = Points(own.rows.x[run], own.rows.groups[run], own.times[run], offsets[run])
-            means, squares = np.empty((2, len(nodes), len(lower[run])))
-            for at, ratios in enumerate(nodes):
-                linear = DriftPredictor.of(likelihood, ratios)
+            means, squares = np.empty((2, len(weights), len(lower[run])))
+            for at, linear in enumerate(self.predictors()):
                 means[at], squares[at] = replace(own.walks, linear=linear).predict(points)
                 if outcome:
                     squares[at] += linear.solution.scale * noise[run]
-            law = np.sqrt(squares + own.load_variances[run]), weights, likelihood.degrees
+            law = np.sqrt(squares + own.load_variances[run]), weights, self.degrees
             lower[run] = lower_quantile(means, *law, (1 - interval) / 2)
             upper[run] = -lower_quantile(-means, *law, (1 - interval) / 2)
         return lower + own.load, upper + own.load

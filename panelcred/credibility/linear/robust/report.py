@@ -14,6 +14,7 @@ from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.robust.huber import FEWEST_CLAIMS
 from panelcred.credibility.linear.row_sums import RowSums
 
+LIMITED_ROWS = "Limited rows"  # the caption of the one table that lists rows
 # A load above this share of the mean response is no longer a small correction.
 _LARGE_LOAD = 0.1
 _DOMINANT_SHARE = 1 / 3
@@ -54,7 +55,7 @@ def excess_parts(fit: LinearFit) -> ReportParts:
         "premiums all include the excess load, and rmse includes its error. Every risk is taken "
         "to be as prone to an excess as any other, for each unit of weight."
     )
-    return ReportParts(facts, {"Limited rows": table}, [Note(note, kind="excess_load")])
+    return ReportParts(facts, {LIMITED_ROWS: table}, [Note(note, kind="excess_load")])
 
 
 def excess_cautions(fit: LinearFit) -> list[str]:

@@ -43,7 +43,7 @@ class Node(NamedTuple):
     rho: float | None
 
 
-class _AnyStep(Autocorrelation):
+class AnyStep(Autocorrelation):
     """Takes the real part of a negative rho's powers, so that no node refuses a part of a step."""
 
     def correlations(self, rho: float, steps: Floats) -> Floats:
@@ -98,7 +98,7 @@ class Posterior:
     def _build(self) -> Iterator[Pricing]:
         fitted, likelihoods = self.fitted, _likelihoods(self.fitted, self.settings)
         if isinstance(serial := fitted.autocorrelation, Autocorrelation):
-            serial = _AnyStep(**vars(serial))
+            serial = AnyStep(**vars(serial))
         with Progress("Pricing at each variance", total=len(self.nodes)) as bar:
             for node in self.nodes:
                 found = self._priced(node, likelihoods(node.rho))

@@ -1,0 +1,154 @@
+"""The predictors at each plausible set of variances, over which intervals are averaged."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from panelcred.core import spelling
+from panelcred.core.arrays import Floats
+from panelcred.core.errors import PanelcredError
+from panelcred.core.storage.fields import Field
+from panelcred.core.storage.partial import Partial, only
+from panelcred.credibility.linear.autocorrelation import Autocorrelation
+from panelcred.credibility.linear.drift.posterior import DriftPosterior
+from panelcred.credibility.linear.drift.pricing import DriftPricing
+from panelcred.credibility.linear.pricing import Pricing
+from panelcred.credibility.linear.record import LinearFit
+from panelcred.credibility.linear.uncertainty.posterior import AnyStep, Posterior
+from panelcred.mixed.drift.predictor import DriftPredictor
+from panelcred.storage.pricing.predictors import (
+    Sizes,
+    read_predictor,
+    read_walks,
+    write_predictor,
+    write_walks,
+)
+from panelcred.storage.pricing.reports import MOST_FOR_INTERVALS
+
+_FEWEST_NODES = 10  # below what any fit has, so a model too large for these is not integrated
+
+
+@dataclass(frozen=True, eq=False)
+class _LoadedPosterior(Posterior):
+    stored_degrees: float
+
+    @property
+    def degrees(self) -> float:
+        return self.stored_degrees
+
+    def pricings(self) -> Iterator[Pricing]:
+        return iter(self.nodes)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class _LoadedDriftPosterior(DriftPosterior):
+    stored_weights: Floats
+    stored_degrees: float
+    stored_predictors: list[DriftPredictor]
+
+    @property
+    def weights(self) -> Floats:
+        return self.stored_weights
+
+    @property
+    def degrees(self) -> float:
+        return self.stored_degrees
+
+    def predictors(self) -> Iterator[DriftPredictor]:
+        return iter(self.stored_predictors)
+
+
+def too_large_note(method: str) -> str:
+    """Say what a model lacks if its file has no nodes."""
+    if method == "integrated":
+        return "It is too large for its file to hold the errors and intervals of new rows."
+    return (
+        "It is too large for its file to hold intervals that allow for the error in the variances, "
+        f"so ask for intervals with {spelling.argument('variances', 'known')}."
+    )
+
+
+def write_nodes(fit: LinearFit) -> dict[str, object] | None:
+    """Store the nodes, unless the model has none or they would take too much room."""
+    if (posterior := _posterior_within_room(fit)) is None:
+        return None
+    stored = {"weights": posterior.weights, "degrees_of_freedom": float(posterior.degrees)}
+    if isinstance(posterior, DriftPosterior):
+        return {**stored, "nodes": [write_walks(one) for one in posterior.predictors()]}
+    nodes = [
+        {
+            **_write_variances(one),
+            "predictor": write_predictor(one.predictor, has_z=fit.method == "integrated"),
+        }
+        for one in posterior.pricings()
+    ]
+    return {**stored, "at_maximum": _write_variances(posterior.fitted), "nodes": nodes}
+
+
+def _write_variances(pricing: Pricing) -> dict[str, object]:
+    return {"within_variance": float(pricing.structure.within), "rho": pricing.structure.rho}
+
+
+def _posterior_within_room(fit: LinearFit) -> Posterior | DriftPosterior | None:
+    pricing, is_integrated = fit.pricing, fit.method == "integrated"
+    is_loaded = isinstance(pricing.structure, Partial)
+    # With AR(1) errors, an integrated premium is itself an average over the nodes.
+    if is_loaded or not fit.has_posterior or (is_integrated and pricing.autocorrelation):
+        return None if isinstance(fit.posterior, Partial) else fit.posterior
+    if isinstance(pricing, DriftPricing):
+        size = _count(write_walks(pricing.walks.linear))
+    else:
+        size = _count(write_predictor(pricing.predictor, has_z=is_integrated))
+    if size * _FEWEST_NODES > MOST_FOR_INTERVALS:
+        return None
+    try:
+        posterior = fit.posterior
+    except PanelcredError as error:
+        if error.kind != "too_large":
+            raise
+        return None
+    assert posterior is not None
+    return posterior if size * len(posterior.weights) <= MOST_FOR_INTERVALS else None
+
+
+def _count(stored: Any) -> int:
+    if isinstance(stored, Mapping | list):
+        return sum(map(_count, stored.values() if isinstance(stored, Mapping) else stored))
+    return int(np.size(stored))
+
+
+def read_nodes(field: Field, pricing: Pricing, method: str) -> Any:
+    """Read what `write_nodes` stores, as the posterior of a loaded model."""
+    if field.raw is None:
+        return only(f"This model was loaded from a file. {too_large_note(method)}", fitted=pricing)
+    sizes, stored = Sizes.of(pricing.groupings), field["nodes"].items()
+    weights, degrees = field["weights"].floats(len(stored)), field["degrees_of_freedom"].number()
+    field["weights"].check(
+        (weights >= 0).all() and np.isclose(weights.sum(), 1), "must add up to 1"
+    )
+    field["degrees_of_freedom"].check(degrees > 0, "must be positive")
+    if isinstance(pricing, DriftPricing):
+        walks = [read_walks(one, sizes, pricing.walks.linear.likelihood) for one in stored]
+        return _LoadedDriftPosterior(pricing, weights, degrees, walks)
+    serial = pricing.autocorrelation
+    any_step = AnyStep(**vars(serial)) if isinstance(serial, Autocorrelation) else None
+    nodes: list[Any] = [
+        replace(
+            pricing,
+            structure=_read_variances(one),
+            predictor=read_predictor(one["predictor"], sizes, has_z=method == "integrated"),
+            autocorrelation=any_step,
+        )
+        for one in stored
+    ]
+    fitted = replace(pricing, structure=_read_variances(field["at_maximum"]))
+    return _LoadedPosterior(fitted, only(), nodes, weights, only(), degrees)
+
+
+def _read_variances(field: Field) -> Any:
+    within, rho = field["within_variance"].number(), field["rho"].optional(Field.number)
+    return only(within=within, rho=rho, relative_within=None)

@@ -1,0 +1,128 @@
+"""Small pricing models of every kind, and the rows that they price."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import panelcred as pc
+
+LAST_YEAR = 2024
+
+
+@cache
+def _policies(n_risks, n_years, seed):
+    rng = np.random.default_rng(seed)
+    risk = np.arange(n_risks).repeat(n_years)
+    n, years = len(risk), np.tile(np.arange(n_years), n_risks)
+    broker, level = rng.integers(0, 4, n), rng.normal(0, 0.45, n_risks)[risk]
+    level += np.array([-0.3, 0.3, 0.1])[risk % 3] + np.array([-0.3, 0, 0.1, 0.3])[broker]
+    age, exposure = rng.uniform(20, 70, n).round(1), rng.uniform(5, 40, n).round(3)
+    claims = rng.poisson(
+        exposure * 0.25 * np.exp(level - (age - 45) / 100) * rng.gamma(8, 1 / 8, n)
+    )
+    walk = rng.normal(0, 4, (n_risks, n_years)).cumsum(axis=1).ravel()
+    noise = rng.normal(0, 25, n) / np.sqrt(exposure)
+    noise[3] += 90
+    return pd.DataFrame(
+        {
+            "risk": [f"R{one}" for one in risk],
+            "region": risk % 3,
+            "broker": np.array(list("abcd"))[broker],
+            "year": LAST_YEAR - n_years + 1 + years,
+            "t": years + 1.0,
+            "use": rng.choice(["private", "fleet", "hire"], n),
+            "age": age,
+            "exposure": exposure,
+            "claims": claims,
+            "cost": rng.gamma(4 * claims, 250 * np.exp(level / 2)).round(2),
+            "ratio": (100 + 30 * level + walk + noise).round(4),
+            "trials": 12,
+            "lapses": rng.binomial(12, 1 / (1 + np.exp(1 - 2 * level))),
+        },
+        index=[f"policy-{one}" for one in range(n)],
+    )
+
+
+def policies(n_risks=9, n_years=5, seed=1):
+    """A panel with counts, costs, ratios and lapses."""
+    return _policies(n_risks, n_years, seed).copy()
+
+
+def next_year(data=None):
+    """Rows for the year after, among them a new risk and a new broker."""
+    data = policies() if data is None else data
+    rows = data[data["year"] == LAST_YEAR].head(12).copy()
+    rows["year"] += 1
+    rows["t"] += 1
+    rows.loc[rows.index[0], "risk"] = "new"
+    rows["broker"] = np.roll(rows["broker"], 1)
+    rows.loc[rows.index[1], "broker"] = "new"
+    return rows
+
+
+def credibility(formula="ratio ~ 1 + (1 | risk)", data=None, **settings):
+    model = pc.Credibility(formula, weights="exposure", **settings)
+    return model.fit(policies() if data is None else data)
+
+
+def rating(formula, family="poisson", data=None, **settings):
+    settings = {"exposure": "exposure", **settings}
+    return pc.RatingGLM(formula, family=family, **settings).fit(
+        policies() if data is None else data
+    )
+
+
+def tariff(counts="claims ~ use + age + (1 | risk)", costs="cost ~ use + C(region)"):
+    return pc.FrequencySeverity(
+        frequency=pc.RatingGLM(counts, family="poisson", exposure="exposure"),
+        severity=pc.RatingGLM(costs, family="gamma", exposure="claims", cap=1500),
+    ).fit(policies())
+
+
+def bayesian(prior=None):
+    prior = stats.gamma(5, scale=0.05) if prior is None else prior
+    return pc.BayesianCredibility(
+        "claims / exposure", likelihood="poisson", prior=prior, risk="risk", weights="exposure"
+    ).fit(policies())
+
+
+SAMPLES = {
+    "credibility_classical": lambda: credibility(
+        "ratio ~ t + (t | risk)", method="classical", intercept="barycentre"
+    ),
+    "credibility_reml": credibility,
+    "credibility_integrated": lambda: credibility(method="integrated"),
+    "credibility_nested": lambda: credibility("ratio ~ 1 + (1 | region/risk)", method="classical"),
+    "credibility_ar1": lambda: credibility(errors="ar1", time="year", rho=0.4),
+    "credibility_robust": lambda: credibility(robust=True, method="classical"),
+    "credibility_drift": lambda: credibility(data=policies(4, 4), drift=True, time="year"),
+    "bayesian": bayesian,
+    "limited_fluctuation": lambda: pc.LimitedFluctuation(
+        "claims / exposure", risk="risk", weights="exposure"
+    ).fit(policies()),
+    "rating_glm": lambda: rating(
+        "claims ~ relevel(use, ref='private') + ns(age, 2) + center(t) + cut(exposure, 2)"
+    ),
+    "rating_curves": lambda: rating(
+        "claims ~ C(use, Sum) + bs(age, 4) + poly(t, 2) + cr(exposure, 3, constraints='center')"
+        " + offset(log(exposure))",
+        exposure=None,
+    ),
+    "rating_ohlsson": lambda: rating("claims ~ use + (1 | risk)"),
+    "rating_ml": lambda: rating("claims ~ age + (1 | risk)", "negative_binomial"),
+    "rating_ml_logit": lambda: rating("lapses ~ 1 + (1 | broker)", "binomial", exposure="trials"),
+    "rating_ml_crossed": lambda: rating("claims ~ age + (1 | risk) + (1 | broker)"),
+    "tariff": tariff,
+}
+
+
+def figures(fit):
+    """Key numbers of a fit, with its prices for next year."""
+    rows, table = next_year(), fit.to_frame().select_dtypes(float)
+    found = {"table": table.to_numpy().ravel().tolist(), "predict": fit.predict(rows).tolist()}
+    if not isinstance(fit, pc.Tariff | pc.LimitedFluctuationResult):
+        bounds = fit.predict(rows, interval=0.9)
+        found |= {name: bounds[name].tolist() for name in ("lower", "upper")}
+    return found
