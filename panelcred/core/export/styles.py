@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 # Excel shows its own formats in the reader's local style. Others are numbered from 164.
 _BUILT_IN_FORMATS = {"General": 0, "0": 1, "#,##0": 3, "#,##0.00": 4, "0.00E+00": 11}
 _FIRST_OWN_FORMAT = 164
+CONDITIONAL_FONTS = {"struck": '<strike/><color rgb="FF808080"/>', "red": '<color rgb="FFC00000"/>'}
 
 
 class Style(NamedTuple):
@@ -63,7 +64,7 @@ class Styles(dict[Style, int]):
             "cellStyleXfs": ['<xf numFmtId="0" fontId="0" fillId="0" borderId="0"/>'],
             "cellXfs": looks,
             "cellStyles": ['<cellStyle name="Normal" xfId="0" builtinId="0"/>'],
-            "dxfs": ['<dxf><font><strike/><color rgb="FF808080"/></font></dxf>'],  # struck through
+            "dxfs": [f"<dxf><font>{font}</font></dxf>" for font in CONDITIONAL_FONTS.values()],
         }
         return "".join(_counted(tag, entries) for tag, entries in parts.items() if entries)
 

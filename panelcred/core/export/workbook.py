@@ -17,7 +17,7 @@ from panelcred.core.errors import PanelcredError, show
 from panelcred.core.export.cells import excel_length, number_cells, plain_cells, text_cell
 from panelcred.core.export.saving import FilePath, check_target, failure, save
 from panelcred.core.export.styles import Style
-from panelcred.core.export.xlsx import MOST_ROWS, Cell, Page, xlsx_content
+from panelcred.core.export.xlsx import MOST_ROWS, Cell, Condition, Page, xlsx_content
 from panelcred.core.formatting import flatten, format_columns
 from panelcred.core.progress import Progress
 
@@ -36,7 +36,7 @@ _NAME, _TEXT = Style(is_wrapped=True, is_bold=True), Style(is_wrapped=True)
 _LINK = Style(is_wrapped=True, is_underlined=True, colour="0072B2")
 _HEADER = Style(is_bold=True, fill="DCE9F2")
 _AS_FITTED = "As fitted: this sheet does not recalculate."
-_AS_FITTED_TAB = "A6A6A6"
+AS_FITTED_TAB = "A6A6A6"
 
 Namer = Callable[[str], str]  # turns a caption into a sheet's name that is not yet taken
 
@@ -107,7 +107,8 @@ def write_workbook(
 
 
 def _as_fitted(page: Page, when_changed: str) -> Page:
-    return replace(page, tab_colour=_AS_FITTED_TAB, notice=_AS_FITTED, struck_when=when_changed)
+    struck = Condition("", "struck", when_changed)
+    return replace(page, tab_colour=AS_FITTED_TAB, notice=_AS_FITTED, conditions=[struck])
 
 
 def _sheets(contents: Contents, free_name: Namer) -> Iterator[_Sheet]:
@@ -160,7 +161,7 @@ def _front_page(contents: Contents, sheets: Sequence[_Sheet], further: Further) 
     names, notes = [*contents.facts, *tables, *own], [*contents.notes, *further.notes]
     widths = [min(max(map(len, [*names, *lists])), 48) + 3, _TEXT_WIDTH]
     rows: list[list[Cell]] = [[styled(text_cell(contents.title), _TITLE)], []]
-    heights, links = {}, {}
+    heights, links, conditions = {}, {}, []
 
     def add(name: str, text: str, style: Style = _NAME) -> None:
         rows.append([styled(text_cell(name), style), styled(text_cell(text), _TEXT)])
@@ -170,6 +171,7 @@ def _front_page(contents: Contents, sheets: Sequence[_Sheet], further: Further) 
 
     if further.check is not None:
         rows.append([styled(text_cell("Live figures"), _NAME), further.check])
+        conditions.append(Condition(f"B{len(rows)}", "red", further.when_changed))
         add("This sheet", "Its facts and notes are as fitted, and do not follow a changed input.")
         rows.append([])
     for name, value in contents.facts.items():
@@ -185,7 +187,7 @@ def _front_page(contents: Contents, sheets: Sequence[_Sheet], further: Further) 
         for name, description in listed.items():
             add(name, description, _LINK)
             links[f"A{len(rows)}"] = name
-    page = Page(_FIRST_SHEET, widths, rows, heights, links, has_grid=False)
+    page = Page(_FIRST_SHEET, widths, rows, heights, links, has_grid=False, conditions=conditions)
     return fitted_to_paper(page)
 
 

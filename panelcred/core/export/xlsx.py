@@ -16,7 +16,7 @@ from tempfile import SpooledTemporaryFile
 from typing import Literal, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from panelcred.core.export.styles import Style, Styles
+from panelcred.core.export.styles import CONDITIONAL_FONTS, Style, Styles
 
 MOST_ROWS = 1_048_576
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
@@ -45,6 +45,14 @@ class Cell(NamedTuple):
     formula: str = ""
 
 
+class Condition(NamedTuple):
+    """A font that some `cells`, or by default all, take while a formula is true."""
+
+    cells: str
+    font: Literal["struck", "red"]
+    formula: str
+
+
 @dataclass(frozen=True)
 class Page:
     """A worksheet. In print, each of its pages has its name and a number."""
@@ -63,7 +71,7 @@ class Page:
     tab_colour: str = ""
     names: Mapping[str, str] = field(default_factory=dict)  # of cells such as "$B$2", for all pages
     notice: str = ""  # shown beside any selected cell, and at the top in print
-    struck_when: str = ""  # a condition on which every cell is struck through
+    conditions: Sequence[Condition] = ()
 
 
 def xlsx_content(pages: Iterable[Page]) -> bytes:
@@ -142,10 +150,12 @@ def _worksheet(page: Page, styles: Styles) -> Iterator[str]:
 def _warnings(page: Page) -> str:
     """Give the marks that leave the cells' contents as they are."""
     xml, cells = "", f'sqref="A1:{column_letters(max(len(page.widths) - 1, 0))}{MOST_ROWS}"'
-    if page.struck_when:
+    for priority, (place, font, condition) in enumerate(page.conditions, start=1):
+        where = f'sqref="{place}"' if place else cells
         xml += (
-            f'<conditionalFormatting {cells}><cfRule type="expression" dxfId="0" priority="1">'
-            f"<formula>{escape(page.struck_when)}</formula></cfRule></conditionalFormatting>"
+            f'<conditionalFormatting {where}><cfRule type="expression" priority="{priority}" '
+            f'dxfId="{list(CONDITIONAL_FONTS).index(font)}"><formula>{escape(condition)}</formula>'
+            "</cfRule></conditionalFormatting>"
         )
     if page.notice:
         xml += (

@@ -1,6 +1,7 @@
 """The look of the reserving worksheets that are laid out by hand: headings, labels and figures."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from panelcred.core.export.workbook import fitted_to_paper, styled
 from panelcred.core.export.xlsx import Cell, Page
 from panelcred.triangle.axes import Axes
 
-HEADER_ROW = 5
+CHECK_ROW, HEADER_ROW = 4, 5
 MOST_CELLS = 5_000_000  # on all such sheets of a workbook
 UNDEFINED = "n/a"  # text, so that no formula can take it for zero
 FACTOR, SHARE = "0.0000", "0.0%"
@@ -86,7 +87,7 @@ def headed_page(
     """Put a heading and a frozen row of headers, each given with its width, above some rows."""
     headers = [words(header, HEADER.but(side="left")) for header, _ in labels]
     headers += [words(header, HEADER.but(side="right")) for header, _ in columns]
-    lines = max(math.ceil(1.25 * len(header) / width) for header, width in columns)
+    lines = max(len(textwrap.wrap(header, int(width) - 1)) for header, width in columns)
 
     def all_rows() -> Iterable[Sequence[Cell]]:
         yield [words(heading.title, TITLE)]

@@ -113,7 +113,7 @@ def test_libreoffice_gives_pythons_figures_before_and_after_a_change(tmp_path):
     total = table(same["Live segments"]).set_index("line")["Reserve"]
     assert total["total"] == pytest.approx(review(book).totals["reserve"].sum())
     assert pd.isna(total["late"])
-    assert "weight on n/a" in set(table(same[selection])["Weights are"])
+    assert "weight on n/a" in set(table(same[selection])["Weight check"])
     mended_total = table(mended["Live segments"]).set_index("line").loc["late", "Reserve"]
     assert mended_total == pytest.approx(review(book, {1: 2.0}).totals.loc["late", "reserve"])
     assert pd.isna(table(mended["Live segments"]).set_index("line").loc["total", "Reserve"])

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from panelcred.core.errors import show, show_some
-from panelcred.core.export.workbook import Further, Namer
-from panelcred.core.export.xlsx import Page
+from panelcred.core.export.workbook import AS_FITTED_TAB, Further, Namer
+from panelcred.core.export.xlsx import Condition, Page
 from panelcred.reserving.base import sheets
 from panelcred.reserving.base.link_ratio_sheet import LEFT_OUT, LinkRatios, LinkRatioSheet
 from panelcred.reserving.base.projection import Projection
@@ -72,11 +72,16 @@ def live_sheets(
         title = f"Cumulative {basis} claims, by development"
         pages.append((triangle.table.page(Heading(title, "These are data, not inputs.")), title))
     fixed = {one.sheet.name for one in factors if not one.sheet.is_live}
-    pages = [
-        (page if page.name in fixed else replace(page, tab_colour=_LIVE_TAB), description)
-        for page, description in pages
-    ]
+    pages = [(_marked(page, page.name not in fixed), description) for page, description in pages]
     return Further(pages, notes, guide.CHECK, guide.IS_CHANGED)
+
+
+def _marked(page: Page, is_live: bool) -> Page:
+    """Colour a sheet's tab, and have its check turn red after a change."""
+    if not is_live:
+        return replace(page, tab_colour=AS_FITTED_TAB)
+    red = Condition(f"A{sheets.CHECK_ROW}", "red", guide.IS_CHANGED)
+    return replace(page, tab_colour=_LIVE_TAB, conditions=[red])
 
 
 def _result_pages(reserves: Result, weighted: Result, free_name: Namer) -> list[tuple[Page, str]]:

@@ -35,7 +35,17 @@ _RULES = [
 
 def guide_page(name: str, results: Mapping[str, Result]) -> Page:
     """Give the legend, the rules, and a check of each sheet's `results`, by the sheet's name."""
-    rows: list[list[Cell]] = [[words("How to use this workbook", sheets.TITLE)], [CHECK], []]
+    rows: list[list[Cell]] = [
+        [words("How to use this workbook", sheets.TITLE)],
+        [
+            words(
+                "Reserves are formulas on the selected factors, loss ratios, weights and overrides."
+            )
+        ],
+        [],
+        [CHECK],
+        [],
+    ]
     rows.append(_headers("Cells"))
     for cell, meaning in _LEGEND:
         rows.append([styled(cell, cell.style.but(side="left")), words(meaning)])

@@ -15,7 +15,7 @@ from panelcred.reserving.review.workbook.methods import MethodSheet, TriangleShe
 from panelcred.reserving.review.workbook.table import NA, Column, Formula, OriginTable, by_row
 
 _SUMMED = ("Paid", "Incurred", "Case reserves", "IBNR", "Reserve", "Ultimate", "Ultimate as fitted")
-_NO_WEIGHT, _NEGATIVE, _NO_ESTIMATE = "no weight", "negative weight", "weight on n/a"
+_NO_WEIGHT, _NO_ESTIMATE = "no weight", "weight on n/a"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +53,14 @@ def add_selection(
     def state_cell(segment: int, origin: int) -> Cell:
         at = segment, origin
         formula = (
-            f'IF(MIN({shares(*at)})<0,"{_NEGATIVE}",IF({total.at(*at)}=0,"{_NO_WEIGHT}",'
+            f'IF(COUNTIF({shares(*at)},">=0")<COUNTA({shares(*at)}),"invalid",'
+            f'IF({total.at(*at)}=0,"{_NO_WEIGHT}",'
             f'IF(SUMIF({amounts(*at)},{NA},{shares(*at)})>0,"{_NO_ESTIMATE}",'
             f'IF(ABS({total.at(*at)}-1)>1E-9,"scaled","ok"))))'
         )
         return Cell(str(states[at]), Style(side="right"), formula=formula)
 
-    state = table.add_cells("Weights are", total.values, state_cell, 16)
+    state = table.add_cells("Weight check", total.values, state_cell, 14)
 
     def average(*at: int) -> str:
         is_sound = f'OR({state.at(*at)}="ok",{state.at(*at)}="scaled")'
@@ -75,7 +76,7 @@ def add_selection(
     table.add_cells(
         "Reason for override",
         override.values,
-        lambda *at: words(reasons.get(at, ""), INPUT),
+        lambda *at: words(reasons.get(at, ""), INPUT.but(side="right")),
         min(max([18, *map(len, reasons.values())]) + 2, 60),
     )
     return table.total(selected, may_lapse=True), Result(weighted, change)

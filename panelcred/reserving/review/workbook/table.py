@@ -91,7 +91,7 @@ class OriginTable:
         """Add a column that makes its own cells."""
         letter = column_letters(len(self.labels.names) + len(self.columns))
         largest = np.abs(np.where(np.isfinite(values), values, 0.0)).sum(axis=1).max()
-        width = width or min(max(12, len(f"{largest:,.0f}") + 4), 30)
+        width = width or min(max(11, len(f"{largest:,.0f}") + 4), 30)
         self.columns.append(column := Column(self, letter, header, values, width, cell))
         return column
 
