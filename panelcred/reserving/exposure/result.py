@@ -14,8 +14,9 @@ from panelcred.reserving.base.projection import (
     summed,
 )
 from panelcred.reserving.base.recipe import Recipe
-from panelcred.reserving.base.result import ReserveResult, link_ratios_of, recipe_of, workings
+from panelcred.reserving.base.result import ReserveResult, recipe_of, workings
 from panelcred.reserving.base.workings import TailSteps
+from panelcred.reserving.chain_ladder.exhibit import link_ratios
 from panelcred.reserving.exposure.patterns import TrianglePattern
 from panelcred.reserving.patterns.shares import Shares
 from panelcred.triangle.triangle import Triangle
@@ -49,7 +50,8 @@ class ExposureResult(ReserveResult):
         return replace(inputs, developed=self._pattern.at_latest(triangle))
 
     def _link_ratios(self) -> LinkRatios | None:
-        return self._pattern.fit and link_ratios_of(self._pattern.fit)
+        recipe = self._recipe()
+        return None if recipe.selection is None else link_ratios(self.triangle, recipe)
 
     def _curve(self) -> Shares:
         return self._pattern.curve or super()._curve()

@@ -83,8 +83,12 @@ def add_selection(
 
 
 def _link(source: Column) -> Formula:
-    """Refer to another sheet, unless its cell is empty and would count as zero."""
-    return lambda *at: source.from_afar(*at) if source.table.has_value[at] else ""
+    """Refer to a method's sheet, unless its cell is empty and would count as zero.
+
+    An error there becomes "n/a", which does no harm where the method has no weight.
+    """
+    has_value = source.table.has_value
+    return lambda *at: f"IFERROR({source.from_afar(*at)},{NA})" if has_value[at] else ""
 
 
 def _across(columns: list[Column]) -> Formula:
