@@ -23,8 +23,9 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/python" -m mypy
 
+# The manual opens at build/docs/index.html.
 docs: $(VENV)/.dev
-	"$(BIN)/python" -m sphinx -W -q docs build/docs
+	"$(BIN)/python" -m sphinx -W -q -c docs . build
 
 # `build` makes the wheel from the sdist, so a file missing from either shows here.
 wheel-check: $(VENV)/.dev

@@ -1,10 +1,21 @@
 """Settings for building the manual with `make docs`."""
 
 project = "panelcred"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+# The source is the whole repository, so that a relative link between a guide and a notebook
+# works both in the manual and on a code host.
+root_doc = "docs/index"
+include_patterns = ["docs/**", "notebooks/*.ipynb", "datasets/README.md"]
+exclude_patterns = [".*", "build"]
+nb_execution_mode = "off"  # `make notebooks` stores the outputs
+
 html_theme = "furo"
 html_title = "panelcred"
 html_show_copyright = False
+html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"

@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from panelcred.core.contracts import Result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/**/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+JOBS = [ROOT / "docs" / job / "index.md" for job in ["pricing", "reserving", "risk", "data"]]
 
 
 def failures(page):
@@ -55,8 +58,56 @@ def test_the_reference_lists_every_export_and_result():
     assert {*pc.__all__, *pc.risk.__all__, *results} - listed == {"datasets", "risk"}
 
 
-def test_the_readme_links_every_guide_and_notebook_and_nothing_missing():
-    linked = set(re.findall(r"\]\((.+?)\)", (ROOT / "README.md").read_text(encoding="utf-8")))
-    pages = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")]
-    assert {page.relative_to(ROOT).as_posix() for page in pages} - linked == {"docs/index.md"}
-    assert [link for link in linked if not (ROOT / link).exists()] == []
+def markdown(page):
+    text = page.read_text(encoding="utf-8")
+    if page.suffix != ".ipynb":
+        return text
+    cells = json.loads(text)["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+
+
+def prose(page):
+    return re.sub(r"^ *```.*?^ *```", "", markdown(page), flags=re.MULTILINE | re.DOTALL)
+
+
+def links(page):
+    """Each local link of a page, as the file and the heading that it points to."""
+    targets = re.findall(r"\]\((?!https?:)(.*?)(?:#(.*?))?\)", re.sub(r"`.*?`", "", prose(page)))
+    return [((page.parent / path).resolve() if path else page, part) for path, part in targets]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    return [
+        (path.name, part)
+        for path, part in links(page)
+        if not path.exists() or (part and part not in anchors(path))
+    ]
+
+
+def test_no_link_is_broken():
+    found = {page: broken_links(page) for page in [*PAGES, *NOTEBOOKS]}
+    assert {page: broken for page, broken in found.items() if broken} == {}
+
+
+def test_a_missing_file_or_heading_is_a_broken_link(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# AR(1) errors\n[a](#ar1-errors) [b](page.md#ar2) [c](gone.md) `f[0](x)`\n")
+    assert broken_links(page) == [("page.md", "ar2"), ("gone.md", "")]
+
+
+def test_the_page_of_a_job_links_each_of_its_guides_and_notebooks():
+    # A code host does not follow a toctree, so only ordinary links count.
+    linked = {job: {path for path, _ in links(job)} for job in JOBS}
+    for job in JOBS:
+        assert set(job.parent.glob("*.md")) - linked[job] - {job} == set()
+    assert set(NOTEBOOKS).difference(*linked.values()) == set()
+
+
+def test_the_readme_links_every_job_and_top_level_page():
+    linked = {path for path, _ in links(ROOT / "README.md")}
+    assert {*JOBS, *ROOT.glob("docs/*.md")} - linked - {ROOT / "docs/index.md"} == set()
