@@ -246,6 +246,19 @@ def test_labels_stay_text_in_workbooks(tmp_path):
         assert name in UNLABELLED or any("=1+1" in str(cell.value) for cell in cells), name
 
 
+def test_every_result_writes_a_page_whose_plots_suit_it(tmp_path, monkeypatch):
+    # Laying a figure out takes most of the time, and tests/core/export does that.
+    monkeypatch.setattr("panelcred.core.export.html.figures._svg", lambda figure: b"")
+    hooks = ("_page_plots", "_page_kinds", "_full_summary")
+    for name in one_for_each(lambda one: tuple(getattr(type(one), hook, 0) for hook in hooks)):
+        result_of(name).to_html(tmp_path / "fit.html")
+        html = (tmp_path / "fit.html").read_text(encoding="utf-8")
+        assert "<img" in html, name
+        assert "not drawn" not in html, name
+        assert "<b>x" not in html, name
+        assert name in UNLABELLED or escape("<b>x</b>") in html, name
+
+
 CONTROLS = "\x1b\x07\r\x7f\x9b\u202e\u2066"
 
 

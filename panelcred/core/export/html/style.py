@@ -17,8 +17,9 @@ BLOCK = """
 & tr.total > * { border-top: 1.5px solid; background: rgba(128,128,128,0.1) }
 & tr:has(+ tr.total) > * { border-bottom: 0 }
 & .wraps { white-space: pre-wrap; overflow-wrap: anywhere; min-width: 16em }
-& .facts th, & .facts td { white-space: pre-wrap; border: 0; padding: 0.15em 1.2em 0.15em 0 }
-& .facts th { font-weight: bold; overflow-wrap: break-word; max-width: 20em }
+& .facts th, & .facts td { border: 0; padding: 0.15em 1.2em 0.15em 0 }
+& .facts th { font-weight: bold }
+& .facts td { white-space: pre-wrap }
 & .facts td, & li, & p { overflow-wrap: anywhere }
 & .scrolls { overflow-x: auto }
 & p { margin: 0.9em 0 0.3em }

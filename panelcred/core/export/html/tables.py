@@ -164,14 +164,15 @@ def table_html(table: Table) -> str:
         kind = "total" if leading[at].role == "total" else "group" if starts_group else ""
         rows.append(f"<tr{_attribute('class', kind)}>{''.join(cells)}</tr>")
     head, body = "".join(_header_rows(table)), "\n".join(rows)
-    return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+    return f'<table cellpadding="4"><thead>{head}</thead><tbody>\n{body}\n</tbody></table>'
 
 
 def facts_html(facts: Sequence[tuple[str, str]]) -> str:
     """Write names beside their values."""
     left = _side(is_numeric=False)
     rows = "\n".join(
-        f"<tr><th{left}>{escape(name)}</th><td{left}>{escape(value)}</td></tr>"
+        f"<tr><th{_attribute('class', 'wraps' * (len(name) > _LONGEST_UNWRAPPED))}{left}>"
+        f"{escape(name)}</th><td{left}>{escape(value)}</td></tr>"
         for name, value in facts
     )
     return f'<table class="facts"><tbody>\n{rows}\n</tbody></table>' if facts else ""
