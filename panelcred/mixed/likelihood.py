@@ -34,13 +34,6 @@ class Solution:
     scale: float
     deviance: float
 
-    @property
-    def standardiser(self) -> Floats:
-        """Takes the whitened [X, y] to X times a root of F⁻¹, and the residual over σ."""
-        triangle = self.triangle.copy()
-        triangle[-1, -1] = np.sqrt(self.scale)
-        return np.linalg.inv(triangle)
-
 
 class Surface(Protocol):
     """What the search needs of a likelihood. `Likelihood` documents each part."""

@@ -132,10 +132,8 @@ class CholeskyModel(LikelihoodModel):  # type: ignore[misc]
         found = slopes_at(self.likelihood, lower)
         self._latest = self.start.tobytes(), float(found.deviance[0]), found.gradient[0]
         basis, information = np.eye(len(self.sizes))[None], found.average_information
-        hessian: Floats = cholesky_curvature(information, basis, lower, found.gradient, self.free)[
-            0
-        ]
-        return -hessian / 2
+        curvatures = cholesky_curvature(information, basis, lower, found.gradient, self.free)
+        return np.asarray(-curvatures[0] / 2)
 
     def climb(self, optimizer: str) -> Floats:
         """Run one of statsmodels' optimisers from the start, and return where it stops."""

@@ -17,9 +17,9 @@ from panelcred.mixed.likelihood import Slopes
 from panelcred.mixed.model import axes_from_roots, cholesky_curvature, free_entries
 
 _MAX_STEPS = 60
-# Peaks are compared to about this deviance. The search refines the best.
+# A start stops when a step would gain less deviance than this. The search then refines the best.
 _ARRIVED = 1e-5
-# A start keeps its zero variances until the others have less than this to gain.
+# A start holds its zero variances at zero until its other variances have less than this to gain.
 _SETTLED = 0.05
 # After a step as short as this, in units of the axes, the peak is near enough to refine.
 _SHORT = 0.05
@@ -33,7 +33,7 @@ class Summit(NamedTuple):
     smallest : float
         Its least size along a principal axis.
     roots : list of ndarray
-        Those of the information, there or close by.
+        Each block's root of the information, at this Λ or close by.
     worst : float
         The deviance at which the least successful start ended.
     last_step : float

@@ -82,9 +82,8 @@ def snap_to_boundary(likelihood: Surface, factor: Floats) -> Optimum:
     for direction in np.argsort(sizes):
         if sizes[direction] > 0:
             fewer = np.where(np.arange(len(sizes)) == direction, 0.0, sizes)
-            if (without := likelihood.deviance(basis * fewer)) <= deviance + rounding_error(
-                likelihood
-            ):
+            without = likelihood.deviance(basis * fewer)
+            if without <= deviance + rounding_error(likelihood):
                 sizes, deviance = fewer, without
     return Optimum(basis * sizes, deviance)
 
@@ -178,9 +177,10 @@ def _polish(likelihood: Surface, factor: Floats, near: Summit | None = None) -> 
 def _finish(
     likelihood: Surface, model: CholeskyModel, params: Floats, deviance: float, gain: float
 ) -> Optimum:
+    """Settle on a point. It has converged if it kept its rank and has no `gain` to speak of."""
     polished = _settle(likelihood, model, params, deviance)
     same_rank = polished.factor.any(axis=0).sum() == (model.sizes > 0).sum()
-    return Optimum(polished.factor, polished.deviance, bool(same_rank) and gain < CONVERGED)
+    return Optimum(polished.factor, polished.deviance, bool(same_rank and gain < CONVERGED))
 
 
 def leave_boundary(likelihood: Surface, peak: Optimum) -> Floats | None:

@@ -19,8 +19,10 @@ from panelcred.mixed.model import principal_axes
 from panelcred.mixed.moments import own_regressions, swamy_root
 from panelcred.mixed.wide import WideLikelihood
 
+# Counts of groups.
 _SMALL = 1000
-_SAMPLE = 5000  # groups
+_MODEST = 5000
+_SAMPLE = 5000
 
 
 def block_diagonal(likelihood: Likelihood, root: Floats) -> Floats:
@@ -90,19 +92,22 @@ def joint_starts(likelihood: Surface, alone: Sequence[Likelihood]) -> list[Float
     """Choose starts for several groupings, from the scales that suit each one by itself.
 
     Groupings compete for the same variation, so there can be a peak where each explains it. A
-    small panel therefore also starts with each grouping alone, and with each left out.
+    small panel therefore also starts with each grouping alone, and with each left out. One of
+    modest size gets a second start if some grouping may have several peaks.
     """
     units = [unit_start(own) for own in alone]
     ladders = [
         [size * unit for size in _ladder_sizes(_precisions(own, unit), spacing=1.0)]
         for own, unit in zip(alone, units, strict=True)
     ]
-    if sum(own.n_groups for own in alone) > _SMALL / 4:
+    if (n_groups := sum(own.n_groups for own in alone)) > _SMALL / 4:
         ladders = list(map(_rungs_to_try, alone, units, ladders))
         first = [
             one[0] if len(one) == 1 else unit for one, unit in zip(ladders, units, strict=True)
         ]
-        return [_scan(likelihood, first, ladders)]
+        is_in_doubt = n_groups <= _MODEST and any(len(ladder) > 1 for ladder in ladders)
+        second = [columns.block_diagonal(*units)] if is_in_doubt else []
+        return [_scan(likelihood, first, ladders), *second]
     starts = [_scan(likelihood, units, ladders)]
     single = np.eye(len(alone), dtype=int)
     for face in np.unique(np.vstack([single, 1 - single]), axis=0):

@@ -1,6 +1,7 @@
 """The search finds the highest peak of a likelihood written from the definition."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ def test_the_stored_optima_are_those_of_the_dense_search():
 def test_awkward_panel_reaches_the_optimum(seed):
     panel = awkward_panel(seed)
     fit = pc.Credibility(panel.formula, weights="w", method=panel.method).fit(panel.data)
-    assert fit.converged
+    assert fit.converged is True  # not numpy's bool, which JSON refuses
     assert fit.loglik >= OPTIMA[str(seed)] - 1e-5
     if seed != 245:  # there, rounding the covariance to doubles already steps off the ridge
         between = fit.between_variance["risk"].to_numpy()
@@ -91,3 +92,30 @@ def test_statsmodels_climbs_when_a_setting_asks_for_it(settings, expected, monke
     data = many_risks(2, 30, [[1, 0], [0.2, 0.5]])
     assert pc.Credibility("y ~ year + (year | risk)", weights="w", **settings).fit(data).converged
     assert used == expected
+
+
+def uneven_book(seed):
+    """Draw risks in regions, with weights of many scales and perhaps heavy tails."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(260, 500)
+    risk = np.arange(n).repeat(rng.integers(1, 5, n))
+    n_regions, n_periods = rng.choice([4, 6, 10, 25, 250]), rng.choice([3, 4, 8])
+    region = (n_regions * rng.random(n) ** rng.choice([1, 3])).astype(int)[risk]
+    t = rng.integers(n_periods, size=len(risk))
+    w = rng.lognormal(0, rng.choice([1.5, 3, 4]), n)[risk]
+    w *= rng.lognormal(0, rng.choice([0, 2, 4]), n_regions)[region] * rng.uniform(0.5, 2, len(t))
+    draw = partial(rng.standard_t, 2.5) if rng.random() < 0.5 else rng.standard_normal
+    parts = [(n, risk, 1), (n_regions, region, 1), (n_periods, t, 1), (n_regions, region, t / 5)]
+    y = sum(rng.choice([0, 0.01, 0.03, 0.1, 0.3, 1]) * draw(size)[at] * x for size, at, x in parts)
+    y += draw(len(t)) / w ** rng.choice([0.5, 0.4, 0.25])
+    return pd.DataFrame({"risk": risk, "region": region, "t": t, "w": w, "y": y})
+
+
+def test_an_uneven_book_with_several_groupings_gets_past_its_first_peak(monkeypatch):
+    data = uneven_book(1035)
+    model = pc.Credibility("y ~ t + (t | region) + (1 | risk)", weights="w", method="ml")
+    found = model.fit(data).loglik
+    monkeypatch.setattr("panelcred.mixed.starts._MODEST", 0)
+    assert model.fit(data).loglik < found - 3
+    monkeypatch.setattr("panelcred.mixed.starts._SMALL", 10**6)
+    assert model.fit(data).loglik == pytest.approx(found, abs=1e-6)

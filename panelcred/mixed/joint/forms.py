@@ -23,10 +23,8 @@ def inverse_forms(factor: Factor, rows: Matrix) -> Floats:
             if is_long:
                 forms[run] = (factor.solve_lower(rows[run].toarray().T) ** 2).sum(axis=0)
                 continue
-            at, (one, other) = (
-                rows.indptr[run] + np.arange(length)[:, None],
-                np.triu_indices(length),
-            )
+            at = rows.indptr[run] + np.arange(length)[:, None]
+            one, other = np.triu_indices(length)
             values, unknowns = rows.data[at], rows.indices[at]
             entries = factor.inverse_entries(unknowns[one].ravel(), unknowns[other].ravel())
             terms = entries.reshape(n_pairs, -1) * values[one] * values[other]

@@ -45,14 +45,12 @@ class _Recent(Generic[_Work]):
     def get(self, roots: Sequence[Floats], work: Callable[[], _Work]) -> _Work:
         """Do the work, unless it is done for roots that differ only by rounding or by a sign."""
         key = np.concatenate([np.copysign(1, root[0, 0]) * root.ravel() for root in roots])
-        kept = self._kept
-        same = [pair for pair in kept if (abs(pair[0] - key) <= 2e-15 * abs(key)).all()]
-        # The oldest goes first, so that two large factors are not held at once.
-        self._kept = kept = [one for one in kept if not same or one is not same[0]][
-            : self._most - 1
-        ]
-        found = same[0] if same else (key, work())
-        self._kept = [found, *kept]
+        same = (pair for pair in self._kept if (abs(pair[0] - key) <= 2e-15 * abs(key)).all())
+        found = next(same, None)
+        # The oldest is dropped before the work, so that two large factors are not held at once.
+        self._kept = others = [pair for pair in self._kept if pair is not found][: self._most - 1]
+        found = found or (key, work())
+        self._kept = [found, *others]
         return found[1]
 
 
