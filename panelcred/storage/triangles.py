@@ -78,7 +78,7 @@ def _write_cells(values: Floats, grid: Grid) -> Encoded:
         flat = np.array(write_numbers(values[:, origin, :length].ravel()), dtype=object)
         by_origin.append(flat.reshape(len(values), length).tolist())
     by_segment = [list(rows) for rows in zip(*by_origin, strict=True)]
-    return Encoded(by_segment, len(values) * int(grid.observed.sum()))
+    return Encoded(by_segment, len(values) * int(grid.observed.sum() + 3 * len(grid.origins)))
 
 
 def _read_cells(field: Field, axes: Axes) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from panelcred.core import limits
 from panelcred.core.errors import PanelcredError
+from panelcred.core.progress import tick
 from panelcred.core.storage.fields import quote
 
 FORMAT = "panelcred"
@@ -39,6 +40,7 @@ def _lines(value: Any, start: str) -> list[str]:
     members = value.values() if is_object else value if type(value) is list else ()
     if not {dict, list} & set(map(type, members)) and not (is_object and len(value) > 4):
         return [_compact(value)]
+    tick()
     parts, inner = ["{" if is_object else "["], start + " "
     if not is_object and _are_rows(value) and '"' not in (text := _compact(value)):
         return ["[", inner, text[1:-1].replace("],[", f"],{inner}["), start, "]"]  # a quicker way
@@ -76,7 +78,7 @@ def _check_structure(document: bytes) -> None:
     codes = np.frombuffer(marks, dtype=np.uint8)
     codes = codes[~np.logical_xor.accumulate(codes == ord('"')) & (codes != ord('"'))]
     brackets = codes[codes != ord(",")]
-    # An empty list or object takes as much memory as three numbers.
+    # A list or an object takes as much memory as three numbers.
     size = len(codes) + len(brackets) // 2
     check_values(size)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
@@ -106,7 +108,7 @@ def from_bytes(document: bytes) -> tuple[Any, str]:
     if not is_whole or type(saved_with) is not str:
         raise _damaged(f"it must have just the fields {', '.join(_HEAD)}, with valid versions")
     if not _matches(document, parsed):
-        raise _damaged("it was changed after it was saved, since its checksum does not match")
+        raise _damaged("its checksum does not match, so it was edited, sorted or damaged")
     return parsed["content"], saved_with
 
 
