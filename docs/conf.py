@@ -1,5 +1,8 @@
 """Settings for building the manual with `make docs`."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 project = "panelcred"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
@@ -16,6 +19,7 @@ html_show_copyright = False
 html_copy_source = False
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
+html_math_renderer = "mathml"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
@@ -25,3 +29,14 @@ autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
+
+
+def write_mathml(writer, node):
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    # Browsers draw MathML themselves. Sphinx's default, MathJax, needs a network to show a formula.
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
