@@ -69,6 +69,7 @@ class DriftPredictor:
         predicted = self.filter.predicted[later, groups]
         learnt = predicted - self.variances[later, groups]
         own = np.maximum(filtered - divide(filtered, predicted, 0.0) ** 2 * learnt, 0)
+        own = np.where(since == gap, self.variances[later, groups], own)
         outside = np.abs(times - np.clip(times, periods[0], periods[-1]))
         common = ratios.common * loadings**2 * (since * (1 - since / gap) + outside)
         return np.asarray(self.solution.scale * (estimated + own + ratios.own * outside + common))

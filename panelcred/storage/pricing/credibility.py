@@ -200,7 +200,7 @@ def write(result: CredibilityResult) -> dict[str, object]:
         ],
         "shown_grouping": fit.grouping,
         "risk_grouping": groupings.risk,
-        "first_grouping": groupings.first,
+        "leading_grouping": groupings.first,
         "predictor": write_predictor(pricing.predictor, has_z=True),
         "excess": pricing.excess and _write_excess(pricing.excess),
         "autocorrelation": autocorrelation,
@@ -318,7 +318,7 @@ def _read_groupings(
             }
         )
     risk, first = (
-        field[f"{role}_grouping"].integer(most=len(stored) - 1) for role in ("risk", "first")
+        field[f"{role}_grouping"].integer(most=len(stored) - 1) for role in ("risk", "leading")
     )
     return Groupings(portfolios, tuple(parents), risk, first)
 

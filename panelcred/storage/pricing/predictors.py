@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 
 from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import only
@@ -51,16 +52,16 @@ def write_predictor(predictor: Predictor | JointPredictor, *, has_z: bool) -> di
         "error_roots": predictor.error_root,
     }
     if isinstance(predictor, WidePredictor):
-        return {**stored, "sparse_coupling": list(map(write_matrix, predictor.sparse_coupling))}
+        return {**stored, "coupling": list(map(write_matrix, predictor.sparse_coupling))}
     if isinstance(predictor, Predictor):
-        return {**stored, "coupling": predictor.coupling}
+        return {**stored, "coupling": [of_term.T for of_term in predictor.coupling]}
     sparse = predictor.sparse_errors
     return {
         **stored,
         "shared_params": predictor.coefficients,
         "shared_root": predictor.shared_root,
-        "coupling": predictor.coupling,
-        "sparse_errors": sparse
+        "shared_coupling": predictor.coupling,
+        "further_errors": sparse
         and {
             "precision": write_precision(sparse.factor),
             "loading": write_matrix(sparse.loading),
@@ -93,18 +94,19 @@ def read_predictor(field: Field, sizes: Sizes, *, has_z: bool) -> Predictor | Jo
     error_root = field["error_roots"].floats(q, q, slots)
     if len(layers) == 1:
         own = {one.name: getattr(layers[0], one.name) for one in fields(Effects)}
-        if "sparse_coupling" not in field:
-            coupling = field["coupling"].floats(q, p, slots)
+        by_term = _read_by_term(field["coupling"], q, slots, p)
+        if not any(map(issparse, by_term)):
+            coupling = np.array([of_term.T for of_term in by_term], order="C")
             return Predictor(**own, coupling=coupling, error_root=error_root)
-        by_term = _read_by_term(field["sparse_coupling"], q, slots, p)
+        by_term = list(map(csr_array, by_term))
         return WidePredictor(**own, coupling=only(), error_root=error_root, sparse_coupling=by_term)
     shared_root = field["shared_root"].floats(sizes.width, None)
     return JointPredictor(
         layers,
         field["shared_params"].floats(sizes.width),
         shared_root,
-        field["coupling"].floats(slots, q, shared_root.shape[1]),
-        field["sparse_errors"].optional(lambda one: _read_sparse_errors(one, sizes)),
+        field["shared_coupling"].floats(slots, q, shared_root.shape[1]),
+        field["further_errors"].optional(lambda one: _read_sparse_errors(one, sizes)),
         error_root,
     )
 
@@ -121,7 +123,6 @@ def _read_effects(field: Field, shape: Shape, *, has_z: bool) -> list[Any]:
 def _read_by_term(field: Field, n_terms: int, n_rows: int, n_columns: int) -> list[Any]:
     stored = field.items()
     field.check(len(stored) == n_terms, "must have a matrix for each random term")
-    field.check(all("row_starts" in one for one in stored), "must have sparse matrices")
     return [read_matrix(one, n_rows, n_columns) for one in stored]
 
 
@@ -129,7 +130,7 @@ def _read_sparse_errors(field: Field, sizes: Sizes) -> SparseErrors:
     factor, first = read_precision(field["precision"], None), sizes.shapes[0]
     loading = read_matrix(field["loading"], sizes.width, factor.layout.size)
     coupling = _read_by_term(field["coupling"], first.terms, first.slots, factor.layout.size)
-    return SparseErrors(factor, loading, coupling)
+    return SparseErrors(factor, csr_array(loading), list(map(csr_array, coupling)))
 
 
 def write_walks(walks: DriftPredictor) -> dict[str, object]:
@@ -141,8 +142,6 @@ def write_walks(walks: DriftPredictor) -> dict[str, object]:
         "coefficients_root": walks.solution.root,
         "last_levels": walks.levels[-1],
         "last_variances": walks.variances[-1],
-        "predicted_variances": walks.filter.predicted[-1],
-        "previous_variances": walks.filter.filtered[-2],
     }
 
 
@@ -160,15 +159,12 @@ def read_walks(field: Field, sizes: Sizes, likelihood: Any) -> DriftPredictor:
         field["coefficients"].floats(width),
         field["coefficients_root"].floats(width, width),
     )
-    variances = only(
-        predicted=in_all_periods("predicted_variances", slots),
-        filtered=in_all_periods("previous_variances", slots),
-    )
+    variances = in_all_periods("last_variances", slots)
     return DriftPredictor(
         likelihood,
         Ratios(*field["variance_ratios"].floats(3)),
         solution,
-        variances,
+        only(predicted=variances, filtered=variances),  # these matter only before the last period
         in_all_periods("last_levels", slots, width + 1),
-        in_all_periods("last_variances", slots),
+        variances,
     )

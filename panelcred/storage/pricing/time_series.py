@@ -44,8 +44,8 @@ def write_autocorrelation(pricing: Pricing) -> dict[str, object] | None:
         return None
     if isinstance(serial, WithinCovariance):
         raise unsupported(
-            "a fit with within_covariance=, whose forecasts need all its rows",
-            "A file holds no rows. Save the estimator and fit it again, or use errors='ar1'.",
+            "a fit with within_covariance=",
+            "Its forecasts need all its rows. Save the estimator, or use errors='ar1'.",
         )
     rows, groups = serial.kept_rows or pricing.priced_rows(), np.arange(serial.series.max() + 1)
     last = latest_before(serial.series, serial.times, groups, np.full(len(groups), np.inf))
