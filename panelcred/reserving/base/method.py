@@ -84,6 +84,7 @@ def _with_checks(fit: Callable[..., object]) -> Callable[..., ReserveResult]:
             settings=flatten(self),
             estimator=kept,
             claims=data if isinstance(data, TriangleSet) else None,
+            saved=None,
         )
         return replace(result, _projection=projection)
 

@@ -71,9 +71,12 @@ class CredibleReserveResult(CredibleChainLadderResult):
     _calibration: Calibration
 
     def _quantiles(self, levels: Floats) -> tuple[str, Floats]:
-        errors = self._window_quantiles(self.triangle.arrays.future_and_tail, levels)
+        errors = self._total_law().quantiles(levels)
         name = "Johnson SU" if self._calibration.cases.any() else "normal"
         return name, self._columns()["reserve"].total[:, None] + errors
+
+    def _total_law(self) -> ErrorLaw:
+        return self._law(self.triangle.arrays.future_and_tail)
 
     def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
         return self._law(window).quantiles(levels)

@@ -19,6 +19,7 @@ from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.plots import KINDS
 from panelcred.reserving.base.projection import Column, summed, with_tail_column
 from panelcred.reserving.base.result import ReserveResult
+from panelcred.reserving.credible.calibration import ErrorLaw
 from panelcred.reserving.mixed import plots, report
 from panelcred.reserving.mixed.errors import Errors
 from panelcred.reserving.mixed.explanation import Explanation
@@ -138,8 +139,11 @@ class MixedReserveResult(ReserveResult):
         return columns
 
     def _quantiles(self, levels: Floats) -> tuple[str, Floats]:
-        errors = self._window_quantiles(self._routes.future, levels)
+        errors = self._total_law().quantiles(levels)
         return "Johnson SU", self._columns()["reserve"].total[:, None] + errors
+
+    def _total_law(self) -> ErrorLaw:
+        return self._errors.law(self._routes.future)
 
     def _window_quantiles(self, window: Bools, levels: Floats) -> Floats:
         return self._errors.law(window).quantiles(levels)

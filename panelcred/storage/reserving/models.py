@@ -23,7 +23,7 @@ from panelcred.reserving.classical.additive import AdditiveModel
 from panelcred.reserving.classical.separation_result import Index
 from panelcred.reserving.cluster.estimation_error import EstimationError
 from panelcred.reserving.cluster.model import ClusterModel
-from panelcred.reserving.credible.calibration import Calibration
+from panelcred.reserving.credible.calibration import Calibration, ErrorLaw
 from panelcred.reserving.glm.fitting import Estimates
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mixed import errors as mixed
@@ -193,6 +193,7 @@ CREDIBLE_LAW = Record(
         "parameters": (Array("parameter segment"), "params"),
     },
 )
+JOHNSON_SU = Record(ErrorLaw, dict.fromkeys(("location", "scale", "skew", "tail"), BY_SEGMENT))
 GLM = Record(
     Estimates,
     {

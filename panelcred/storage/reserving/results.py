@@ -21,6 +21,7 @@ from panelcred.reserving.base.recipe import FactorSelection, Recipe
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.settings import flatten, is_ours
 from panelcred.reserving.base.workings import TailSteps
+from panelcred.reserving.bootstrap.result import BootstrapResult
 from panelcred.reserving.exposure.result import ExposureResult
 from panelcred.reserving.glm.estimator import GLMReserve
 from panelcred.reserving.mack.estimator import MackResult
@@ -164,6 +165,7 @@ class _Own:
     answers: Layout = field(default_factory=dict)
 
 
+_TOTAL_LAW: Layout = {"error_distribution": (models.JOHNSON_SU, "_total_law")}
 _OWN = {
     "ReserveResult": _Own(
         ("to_frame", "totals", "notes", "cash_flows"),
@@ -197,7 +199,6 @@ _OWN = {
             "draws": (models.DRAWS, "_tally"),
             "has_se": (marks("segment"), "_has_moments"),
             "resampling": (models.ODP, "_model"),
-            "progress": (FLAG, "_progress"),
         },
     ),
     "CaseOutstandingResult": _Own(("factors",)),
@@ -210,7 +211,8 @@ _OWN = {
         model={
             "errors": (models.MACK, "_model"),
             "error_law": (models.CREDIBLE_LAW, "_calibration"),
-        }
+        },
+        answers=_TOTAL_LAW,
     ),
     "DeVylderResult": _Own(("levels", "pattern")),
     "EarnedPartResult": _Own(model={"whole": (_FIT, "_whole")}),
@@ -229,7 +231,8 @@ _OWN = {
     ),
     "LondonChainResult": _Own(("lines",)),
     "MackResult": _Own(
-        ("run_off", "calendar_test", "correlation_test"), {"errors": (models.MACK, "_model")}
+        ("run_off", "cell_errors", "calendar_test", "correlation_test"),
+        {"errors": (models.MACK, "_model")},
     ),
     "MixedReserveResult": _Own(
         ("against_pool", "routes", "bridge"),
@@ -237,6 +240,7 @@ _OWN = {
             "incurred": (Maybe(Data(Triangle, "incurred")), "_incurred"),
             "estimates": (models.MIXED, "_errors"),
         },
+        _TOTAL_LAW,
     ),
     "MunichResult": _Own(
         ("lambdas", "ratios", "parameters"),
@@ -393,6 +397,8 @@ def _with_further(
     if cls is MackResult:
         for name in (name for name in OTHER_ERRORS if name in model):
             answers[name] = read_parts(ERRORS_AND_WORDS, model[name], scope)
+    elif cls is BootstrapResult:
+        parts["_progress"] = getattr(parts["_projection"].estimator, "progress", True)
     elif cls is ExposureResult:
         answers["_tail_steps"] = _TAIL_PLOTS.read(model["tail_plots"], scope)
     elif cls is MixedReserveResult:
