@@ -18,7 +18,7 @@ def score(method: pc.Clark, rng: np.random.Generator) -> dict[str, float]:
     truth = method.fit(pc.datasets.load("taylor_ashe").with_exposure(PREMIUM))
     shares = truth.pattern.to_frame()["increment"].to_numpy()
     first = truth.fit_check()["fitted"].groupby(level="origin").first().to_numpy()
-    dispersion = truth.parameters["dispersion"].iloc[0]
+    dispersion = truth.params["dispersion"].iloc[0]
     means = np.outer(first / shares[0], shares)
     amounts = dispersion * rng.poisson(means / dispersion, (DRAWS, *means.shape))
 

@@ -46,7 +46,7 @@ def errors(lag):
         "June, Bornhuetter-Ferguson": pc.BornhuetterFerguson(1.0, pattern=pattern),
     }
     for name, method in methods.items():
-        fit = pc.EarnedPart(method, exposure="whole").fit(june.with_exposure(CLAIMS / YEARS))
+        fit = pc.EarnedPart(method, exposure_is="whole").fit(june.with_exposure(CLAIMS / YEARS))
         found[name] = 100 * (fit.totals["reserve"].item() / unpaid - 1)
     found["share at 6 months"] = 100 * (pattern.at(6) / years[1] - 1)
     found["share at 3 months"] = 100 * (pattern.at(3) / years[0] - 1)

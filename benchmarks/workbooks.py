@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from credibility import simulate
 
 import harness
 import panelcred as pc
+from credibility import simulate
 from harness import Check, Options
 
 

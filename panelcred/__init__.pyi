@@ -123,7 +123,7 @@ from panelcred.reserving.paid_incurred.case_outstanding import (
 )
 from panelcred.reserving.paid_incurred.munich import (
     MunichChainLadder as MunichChainLadder,
-    MunichResult as MunichResult,
+    MunichChainLadderResult as MunichChainLadderResult,
 )
 from panelcred.reserving.patterns.earned import (
     EarnedPart as EarnedPart,

@@ -189,7 +189,7 @@ class RatingResult(HasCoefficients, Result):
         """
         return tables.level_table(self._estimates, level, interval)
 
-    def modes(self, level: str | None = None) -> pd.DataFrame:
+    def conditional_modes(self, level: str | None = None) -> pd.DataFrame:
         """Return a grouping's conditional modes by level and term, as lme4's ``ranef`` does."""
         effects = prediction.mixed_effects(self._estimates)
         factor, modes = effects.factors[at := effects.find(level)], effects.fit.modes[at]

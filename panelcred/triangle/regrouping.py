@@ -155,7 +155,7 @@ def coarsening_notes(
             Note(
                 f"The exposure of origin {new.origins[-1]} covers only its part up to "
                 f"{old.origins[-1]}. Use with_exposure to give that of the whole period, or "
-                "else EarnedPart(exposure='to_date').",
+                "else EarnedPart(exposure_is='to_date').",
                 kind="exposure",
                 setting="exposure",
             )

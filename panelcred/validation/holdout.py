@@ -28,8 +28,8 @@ def holdout_test(
     *,
     time: str | None = None,
     periods: Any = None,
-    share: float | None = None,
-    together: str | None = None,
+    test_share: float | None = None,
+    keep_together: str | None = None,
     seed: int = 0,
     response: str | None = None,
     risk: str | Sequence[str] | None = None,
@@ -44,7 +44,7 @@ def holdout_test(
 
     For each held-out period, each estimator is fitted to the rows of all earlier periods, and
     predicts that period's rows. So do two baselines: the ``collective``, which is the weighted
-    mean of the earlier rows, and each risk's ``own mean``. Or a random `share` of the rows is
+    mean of the earlier rows, and each risk's ``own mean``. Or a random `test_share` of the rows is
     held out. Deviance, Gini and actual over expected are in the result's ``rating_scores``.
 
     Parameters
@@ -58,9 +58,9 @@ def holdout_test(
         The column of periods: numbers, dates or an ordered categorical.
     periods : a period or a list of them, optional
         Those to hold out, one at a time. By default, the last.
-    share : float, optional
+    test_share : float, optional
         In place of `time`, the share of the rows to hold out at random.
-    together : str, optional
+    keep_together : str, optional
         A column, such as the policy, whose rows stay on one side of a random split.
     seed : int
         The seed of a random split.
@@ -96,7 +96,7 @@ def holdout_test(
     named, given = _read_estimators(estimators), as_frame(data)
     check_number("interval", interval, above=0, below=1)
     places, labels, held_out, placed_by, description = _read_split(
-        given, time, periods, share, together, seed
+        given, time, periods, test_share, keep_together, seed
     )
     limits.refuse_over(
         limits.HOLDOUT_FORECASTS,
@@ -218,7 +218,7 @@ def _read_split(
         return at_random(data, share, together, seed)
     raise PanelcredError(
         "Say what to hold out in one way: time= (and perhaps periods=) for later periods, or "
-        "share= (and perhaps together=) for a random part, as in share=0.25."
+        "test_share= (and perhaps keep_together=) for a random part, as in test_share=0.25."
     )
 
 

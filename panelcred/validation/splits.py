@@ -37,11 +37,11 @@ def by_time(data: pd.DataFrame, time: str, periods: Any) -> Split:
 
 def at_random(data: pd.DataFrame, share: float, together: str | None, seed: int) -> Split:
     """Hold out a share of the rows, or of the groups of rows that stay together."""
-    check_number("share", share, above=0, below=1)
+    check_number("test_share", share, above=0, below=1)
     check_number("seed", seed, at_least=0, whole=True)
     if not isinstance(together, str | None):
         raise PanelcredError(
-            f"together= must be the name of a column, not a {type(together).__name__}."
+            f"keep_together= must be the name of a column, not a {type(together).__name__}."
         )
     columns = [] if together is None else [together]
     groups: Ints = np.arange(len(data))
@@ -50,9 +50,9 @@ def at_random(data: pd.DataFrame, share: float, together: str | None, seed: int)
     size, unit = int(groups.max(initial=-1)) + 1, f"levels of {together}" if columns else "rows"
     if not 0 < (number := round(share * size)) < size:
         raise PanelcredError(
-            f"share={share:g} of {size:,} {unit} leaves none to fit, or none to hold out. Choose "
-            "another share, or add data.",
-            setting="share",
+            f"test_share={share:g} of {size:,} {unit} leaves none to fit, or none to hold out. "
+            "Choose another share, or add data.",
+            setting="test_share",
         )
     is_held = np.random.default_rng(seed).permutation(size) < number
     places = np.where(groups < 0, -1, is_held[groups])

@@ -56,8 +56,10 @@ def test_a_level_has_the_posterior_of_the_definition():
     assert_allclose(level[["exposure", "actual"]], rows[["years", "claims"]].sum())
     assert_allclose(level["own"], level["actual"] / level["expected"])
     assert_allclose(level["z"], level["expected"] / (level["expected"] + 1 / np.expm1(variance)))
-    assert fit.modes().loc[7, "Intercept"] == pytest.approx(b[density.argmax()], abs=1e-3)
-    mode = np.exp(fit.modes().loc[7, "Intercept"])
+    assert fit.conditional_modes().loc[7, "Intercept"] == pytest.approx(
+        b[density.argmax()], abs=1e-3
+    )
+    mode = np.exp(fit.conditional_modes().loc[7, "Intercept"])
     assert_allclose(fit.predict(rows, effects="mode"), medians * mode)
     new = fit.predict(rows.assign(town=-1), per_unit=True, interval=0.9)
     assert_allclose(new["mean"], np.exp(linear + variance / 2), rtol=1e-6)
@@ -242,7 +244,7 @@ def test_formulas_give_the_fits_of_glmmtmb(family, structure, random, weights):
     assert_allclose([fit.params, fit.params_se], [case["params"], case["errors"]], rtol=1e-3)
     for name, covariance in case["covariances"].items():
         assert_allclose(fit.between_variance[name], covariance, rtol=1e-3, atol=1e-5)
-    assert_allclose(fit.modes("town"), case["modes"]["town"], atol=1e-4)
+    assert_allclose(fit.conditional_modes("town"), case["modes"]["town"], atol=1e-4)
 
 
 def test_the_base_rate_is_loaded_without_an_intercept():

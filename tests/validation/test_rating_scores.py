@@ -66,7 +66,8 @@ def test_lift_is_that_of_rows_cut_into_units_of_exposure(seed):
 
 def test_a_random_split_is_seeded_and_keeps_policies_together():
     one, same, other = (
-        run(counts("area"), share=0.3, together="policy", seed=seed).predict() for seed in (1, 1, 2)
+        run(counts("area"), test_share=0.3, keep_together="policy", seed=seed).predict()
+        for seed in (1, 1, 2)
     )
     assert one.equals(same)
     assert not one.index.equals(other.index)
@@ -117,9 +118,9 @@ def test_charts_draw_their_tables(test):
     ("models", "settings", "message"),
     [
         (MODELS, {"seed": 1}, "Say what to hold out"),
-        (MODELS, {"time": "year", "share": 0.2}, "Say what to hold out"),
-        (MODELS, {"share": 1e-6}, "none to hold out"),
-        (MODELS, {"share": 0.2, "variance_power": 1.5}, "its own variance"),
+        (MODELS, {"time": "year", "test_share": 0.2}, "Say what to hold out"),
+        (MODELS, {"test_share": 1e-6}, "none to hold out"),
+        (MODELS, {"test_share": 0.2, "variance_power": 1.5}, "its own variance"),
         ([TARIFF, counts("area")], {"time": "year"}, "differ, so their errors"),
     ],
 )

@@ -286,7 +286,7 @@ def unfinished(triangle: Triangle) -> Bools:
 
 def whole_period_remark(triangle: Triangle, volume: str) -> Remark:
     """Warn that an unfinished origin needs the volume of its whole period."""
-    remedy = spelling.phrase("or_earned", ", or use EarnedPart(method, exposure='to_date')")
+    remedy = spelling.phrase("or_earned", ", or use EarnedPart(method, exposure_is='to_date')")
     return Remark(
         f"The {volume} of {{}} is taken to be that of its whole period. If it runs only to the "
         f"valuation, scale it up{remedy if volume == 'exposure' else ''}.",

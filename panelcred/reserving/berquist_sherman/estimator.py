@@ -154,7 +154,7 @@ class BerquistSherman(ReserveEstimator):
             *payments.remarks,
             Remark(
                 "The method's standard errors take adjusted values for data, and are left out. "
-                "See .on_adjusted.",
+                "See .adjusted_fit.",
                 np.full(paid.shape[0], "se" in inner.columns),
             ),
         ]
@@ -286,7 +286,7 @@ def _findings(inner: Projection) -> Remark:
     """Point to the checks of adjusted incurred, since the result's own see only actual paid."""
     found = [one.segments for one in inner.all_remarks() if one.kind in FINDINGS]
     return Remark(
-        "The checks of the fit to adjusted incurred raise doubts: see on_adjusted.notes.",
+        "The checks of the fit to adjusted incurred raise doubts: see adjusted_fit.notes.",
         np.any([np.zeros_like(inner.failed), *found], axis=0),
         kind="doubts_on_adjusted",
     )

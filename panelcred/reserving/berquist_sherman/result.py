@@ -37,13 +37,13 @@ class BerquistShermanResult(ReserveResult):
         return self._adjusted
 
     @property
-    def on_adjusted(self) -> ReserveResult:
+    def adjusted_fit(self) -> ReserveResult:
         """The method's own fit to the adjusted data, with its factors, plots and any errors."""
         [fit] = self._choice.fits.values()
         return fit
 
     def _link_ratios(self) -> LinkRatios | None:
-        return link_ratios_of(self.on_adjusted, " of the adjusted triangle")
+        return link_ratios_of(self.adjusted_fit, " of the adjusted triangle")
 
     def _outlook(self) -> Outlook:
         paid, claims = super()._outlook().forecasts[OWN], self._claims
@@ -55,7 +55,7 @@ class BerquistShermanResult(ReserveResult):
         return self._paid_pattern
 
     def _tail_steps(self, segment_position: int) -> TailSteps:
-        return workings(self.on_adjusted).tail_steps(segment_position)
+        return workings(self.adjusted_fit).tail_steps(segment_position)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {}
@@ -69,7 +69,7 @@ class BerquistShermanResult(ReserveResult):
             if self._ultimate_counts is not None:
                 trends["paid_trend_at_latest_speed"] = severity_trends(self._adjusted)["paid_trend"]
             tables["Yearly severity trends"] = trends
-        inner = workings(self.on_adjusted).tables()
+        inner = workings(self.adjusted_fit).tables()
         return tables | {f"{caption}, adjusted": table for caption, table in inner.items()}
 
     def summary(self) -> Summary:

@@ -60,7 +60,7 @@ class ClarkResult(ReserveResult):
     _is_cape_cod: bool
 
     @property
-    def parameters(self) -> pd.DataFrame:
+    def params(self) -> pd.DataFrame:
         """Each segment's ``omega``, ``theta`` in months and ``dispersion``.
 
         The Cape Cod form adds the ``loss_ratio``, which is for the whole curve, before any

@@ -37,7 +37,7 @@ _MOST_CHANGE = 0.5  # of the larger of the separate chain ladders' reserves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MunichResult(PairedResult):
+class MunichChainLadderResult(PairedResult):
     """Paid and incurred ultimates, each corrected for the ratio of paid to incurred.
 
     ``ultimate`` is the paid one, and ``reserve`` is counted from paid, so it is ``case`` plus
@@ -48,7 +48,7 @@ class MunichResult(PairedResult):
     _correction: Correction
 
     @property
-    def ladders(self) -> dict[str, ChainLadderResult]:
+    def chain_ladders(self) -> dict[str, ChainLadderResult]:
         """The separate chain ladders, under ``"paid"`` and ``"incurred"``."""
         return dict(self._ladders)
 
@@ -65,7 +65,7 @@ class MunichResult(PairedResult):
         return self._axes.by_origin({name: one.by_origin for name, one in self._ratios().items()})
 
     @property
-    def parameters(self) -> pd.DataFrame:
+    def factors(self) -> pd.DataFrame:
         """By development: the usual ratio ``q``, and each triangle's factor, sigma and rho.
 
         ``pull`` is the share of an origin's departure from ``q`` that the step moves, undamped.
@@ -127,7 +127,7 @@ class MunichResult(PairedResult):
         return {
             "Lambdas": self.lambdas,
             "Paid over incurred": ratios.rename(columns={"latest": "to date"}),
-            "Parameters": self.parameters,
+            "Factors": self.factors,
         }
 
 
@@ -194,7 +194,7 @@ class MunichChainLadder(ReserveEstimator):
         check_choice("last_sigma", self.last_sigma, ["mack", "log-linear"])
         check_choice("damp", self.damp, [True, False])
 
-    def fit(self, data: TriangleSet) -> MunichResult:
+    def fit(self, data: TriangleSet) -> MunichChainLadderResult:
         """Estimate the reserves of a set with ``paid`` and ``incurred``, or of each segment."""
         claims = as_set(data, BASES, "MunichChainLadder")
         ladders = {basis: self._ladder(claims, basis) for basis in BASES}
@@ -210,7 +210,7 @@ class MunichChainLadder(ReserveEstimator):
         remarks += _on_ultimates(claims, ladders, cells)
         payouts, facts = [one.payout for one in developments], self._facts(ladders)
         paid, incurred = project_pair(claims, "Munich chain ladder", facts, cells, remarks, payouts)
-        return MunichResult(paid, incurred, steps, ladders, correction)
+        return MunichChainLadderResult(paid, incurred, steps, ladders, correction)
 
     def _ladder(self, claims: TriangleSet, basis: str) -> ChainLadderResult:
         try:

@@ -43,7 +43,7 @@ class EarnedPartResult(ReserveResult):
     _whole: ReserveResult
 
     @property
-    def whole(self) -> ReserveResult:
+    def whole_fit(self) -> ReserveResult:
         """The method's own fit, with the claims yet to occur and any standard errors."""
         return self._whole
 
@@ -88,7 +88,7 @@ class EarnedPart(ReserveEstimator):
     ----------
     method : estimator
         Any reserving method for one triangle.
-    exposure : {"whole", "to_date"}, optional
+    exposure_is : {"whole", "to_date"}, optional
         Whether the unfinished origin's exposure is that of its whole period, or the part earned
         by the valuation. A method that uses exposure needs it.
 
@@ -113,11 +113,11 @@ class EarnedPart(ReserveEstimator):
 
     method: ReserveEstimator
     _: KW_ONLY
-    exposure: Literal["whole", "to_date"] | None = None
+    exposure_is: Literal["whole", "to_date"] | None = None
 
     def __post_init__(self) -> None:
         check_method("method", self.method)
-        check_choice("exposure", self.exposure, [None, *_EXPOSURES])
+        check_choice("exposure_is", self.exposure_is, [None, *_EXPOSURES])
         if hasattr(self.method, "overrides"):  # they would be scaled down with the rest
             raise PanelcredError(
                 "EarnedPart takes one method, not a Review. Wrap each of the methods that it "
@@ -136,7 +136,7 @@ class EarnedPart(ReserveEstimator):
             return self.method.fit(claims)
         grid, exposure = data.arrays.grid, data.arrays.exposure
         earned = np.minimum((grid.valuation - grid.starts) / grid.origin_months, 1.0)
-        is_scaled = self.exposure == "to_date" and exposure is not None
+        is_scaled = self.exposure_is == "to_date" and exposure is not None
         scaled, on_rates = self._with_whole_exposure(data, earned) if is_scaled else (data, [])
         whole = self.method.fit(claims.with_exposure(scaled.exposure) if is_scaled else claims)
         inner, triangle = workings(whole).projection, with_arrays(whole.triangle, exposure=exposure)
@@ -173,13 +173,14 @@ class EarnedPart(ReserveEstimator):
                 kind=EARNED_PART,
             ),
             Remark(
-                "The method's standard errors are for whole origins, and are left out. See .whole.",
+                "The method's standard errors are for whole origins, and are left out. "
+                "See .whole_fit.",
                 np.full(data.shape[0], "se" in inner.columns),
             ),
         ]
         facts = dict(inner.facts)
-        if self.exposure is not None and exposure is not None:
-            facts["Exposure of the unfinished origin"] = _EXPOSURES[self.exposure]
+        if self.exposure_is is not None and exposure is not None:
+            facts["Exposure of the unfinished origin"] = _EXPOSURES[self.exposure_is]
         title = f"{inner.title}, earned part"
         found = project(triangle, title, facts, cumulative, columns, remarks, inner.payout)
         return EarnedPartResult(found, whole)
@@ -204,12 +205,12 @@ class EarnedPart(ReserveEstimator):
         inner = workings(whole).projection
         if inner.is_earned_part:
             raise PanelcredError("The method already gives the earned part. Use EarnedPart once.")
-        if self.exposure is None and any(r.kind == _WHOLE_EXPOSURE for r in inner.remarks):
+        if self.exposure_is is None and any(r.kind == _WHOLE_EXPOSURE for r in inner.remarks):
             raise PanelcredError(
                 "The last origin has not ended, so say what its exposure is: give EarnedPart "
-                "exposure='to_date' for premium earned by the valuation, or exposure='whole' for "
-                "that of the whole period.",
-                setting="exposure",
+                "exposure_is='to_date' for premium earned by the valuation, or exposure_is='whole' "
+                "for that of the whole period.",
+                setting="exposure_is",
             )
 
 

@@ -54,7 +54,7 @@ class ReviewResult(ReserveResult):
     _errors: CarriedErrors | None
 
     @property
-    def claims(self) -> TriangleSet:
+    def triangle_set(self) -> TriangleSet:
         """The triangles that were reviewed."""
         return self._claims
 

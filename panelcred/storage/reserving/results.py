@@ -77,7 +77,7 @@ class _InnerFit:
 
 
 _FIT = _InnerFit()
-_TRIANGLE, _CLAIMS = Data(Triangle, "triangle"), Data(TriangleSet, "claims")
+_TRIANGLE, _CLAIMS = Data(Triangle, "triangle"), Data(TriangleSet, "triangle_set")
 _BY_METHOD = Array("method segment origin")
 _PLACED = Record(
     Placed,
@@ -204,7 +204,7 @@ _OWN = {
     "CaseOutstandingResult": _Own(("factors",)),
     "ChainLadderResult": _Own(("factors",), {"development": (models.DEVELOPMENT, "_development")}),
     "ClarkResult": _Own(
-        ("parameters",),
+        ("params",),
         {"estimates": (models.CLARK, "_model"), "cape_cod": (FLAG, "_is_cape_cod")},
     ),
     "CredibleReserveResult": _Own(
@@ -215,7 +215,7 @@ _OWN = {
         answers=_TOTAL_LAW,
     ),
     "DeVylderResult": _Own(("levels", "pattern")),
-    "EarnedPartResult": _Own(model={"whole": (_FIT, "_whole")}),
+    "EarnedPartResult": _Own(model={"whole_fit": (_FIT, "_whole")}),
     "ExposureResult": _Own(answers={"workbook_formula": (_FORMULA, "_recipe")}),
     "GLMReserveResult": _Own(
         ("params", "params_se", "dispersion"),
@@ -242,9 +242,9 @@ _OWN = {
         },
         _TOTAL_LAW,
     ),
-    "MunichResult": _Own(
-        ("lambdas", "ratios", "parameters"),
-        {"ladders": (Named(_FIT), "_ladders"), "correction": (models.MUNICH, "_correction")},
+    "MunichChainLadderResult": _Own(
+        ("lambdas", "ratios", "factors"),
+        {"chain_ladders": (Named(_FIT), "_ladders"), "correction": (models.MUNICH, "_correction")},
     ),
     "PairedResult": _Own(
         model={"incurred": (_INCURRED, "_incurred"), "steps": (models.PAIRED_STEPS, "_steps")}
@@ -366,7 +366,7 @@ def _read_table(stored: Field) -> object:
     return table
 
 
-_CLAIMS_FIRST: Layout = {"claims": (_CLAIMS, "_claims")}
+_CLAIMS_FIRST: Layout = {"triangle_set": (_CLAIMS, "_claims")}
 _TAIL_PLOTS = Maybe(Listed(_TAIL_PLOT))
 
 

@@ -97,10 +97,10 @@ def test_case_adequacy_needs_only_the_open_counts():
 
 def test_doubts_about_adjusted_incurred_reach_the_result():
     method = pc.BerquistSherman(settlement=None, severity_trend=0.05)
-    assert "on_adjusted.notes" not in notes(method.fit(CLAIMS.sum()))
+    assert "adjusted_fit.notes" not in notes(method.fit(CLAIMS.sum()))
     fit = method.fit(small(incurred=[[60, 90, 100], [65, 100], [-100]]))
-    assert "is negative" in notes(fit.on_adjusted)
-    assert "on_adjusted.notes" in notes(fit)
+    assert "is negative" in notes(fit.adjusted_fit)
+    assert "adjusted_fit.notes" in notes(fit)
 
 
 def test_it_removes_the_chain_ladders_bias():
@@ -150,7 +150,7 @@ def test_the_result_is_the_methods_on_the_actual_paid_triangle():
     same(fit.triangle, CLAIMS.sum()["paid"].to_numpy()[0])
     assert fit.cash_flows()["payment"].sum() == pytest.approx(table["reserve"].sum())
     assert table["se"].isna().all()
-    assert fit.on_adjusted.totals["se"].item() > 0
+    assert fit.adjusted_fit.totals["se"].item() > 0
 
 
 @pytest.mark.parametrize("method", [pc.BerquistSherman(), BOTH, pc.Additive()], ids=repr)

@@ -50,12 +50,12 @@ def test_the_papers_figures():
     paper = yearly(values, cumulative=True).with_exposure(PREMIUM)
     ldf = pc.Clark(truncate_at=240).fit(paper)
     assert_allclose(
-        ldf.parameters[["omega", "theta", "dispersion"]].iloc[0], [1.434294, 48.6249, 65_029], 1e-5
+        ldf.params[["omega", "theta", "dispersion"]].iloc[0], [1.434294, 48.6249, 65_029], 1e-5
     )
     assert_allclose(ldf.totals[ERRORS].iloc[0], [28_987_633, 1_372_966, 4_688_826], 1e-5)
     assert_allclose(ldf.to_frame()[ERRORS].iloc[0], [669_347, 208_631, 158_088], 1e-5)
     cape_cod = pc.Clark(form="cape_cod", truncate_at=240).fit(paper)
-    assert cape_cod.parameters["loss_ratio"].iloc[0] == pytest.approx(0.5978, abs=5e-5)
+    assert cape_cod.params["loss_ratio"].iloc[0] == pytest.approx(0.5978, abs=5e-5)
     assert_allclose(cape_cod.totals[ERRORS].iloc[0], [29_707_484, 1_352_515, 3_143_967], 1e-5)
     for curve, reserve in ("loglogistic", 35_640_618), ("weibull", 21_214_761):
         assert_allclose(pc.Clark(curve).fit(paper).totals["reserve"], reserve, 1e-5)
@@ -65,7 +65,7 @@ def test_the_papers_figures():
 def test_r_chainladder(case):
     method = pc.Clark(**case["settings"])
     fit = method.fit(ASHE)
-    found = fit.parameters[["omega", "theta", "dispersion"]].iloc[0]
+    found = fit.params[["omega", "theta", "dispersion"]].iloc[0]
     assert_allclose(found, list(case["tight_optimum"].values()), 1e-6)
     # R stops short of the peak in the LDF form, and two of its errors depart from the paper's
     # formulas, which the tests on either side of this one hold us to.
@@ -85,7 +85,7 @@ def test_errors_follow_the_information_of_all_parameters(curve, form):
     method = pc.Clark(curve, form=form, truncate_at=180)
     old = ASHE.as_at(2009)
     fit, observed = method.fit(old), old.arrays.increments[0]
-    omega, theta, dispersion = fit.parameters[["omega", "theta", "dispersion"]].iloc[0]
+    omega, theta, dispersion = fit.params[["omega", "theta", "dispersion"]].iloc[0]
     ahead = np.arange(9)[:, None] + np.arange(15) - 8
     steps = np.diff(growth(curve, omega, theta, 12 * np.arange(16)))
     levels = fit.fit_check()["fitted"].groupby(level="origin").first().to_numpy() / steps[0]
@@ -112,11 +112,9 @@ def test_errors_follow_the_information_of_all_parameters(curve, form):
     assert_allclose(fit.cash_flows()["se"], [se(ahead == year) for year in range(1, 15)], 1e-4)
     assert_allclose(fit.actual_vs_expected(ASHE).totals["se"], se(ahead == 1), 1e-4)
     errors = np.sqrt(covariance.diagonal())
-    assert_allclose(
-        fit.parameters[["omega_se", "theta_se"]].iloc[0], errors[:2] * [omega, theta], 1e-4
-    )
+    assert_allclose(fit.params[["omega_se", "theta_se"]].iloc[0], errors[:2] * [omega, theta], 1e-4)
     if form == "cape_cod":
-        assert_allclose(fit.parameters["loss_ratio_se"], errors[2] * levels[0] / PREMIUM[0], 1e-4)
+        assert_allclose(fit.params["loss_ratio_se"], errors[2] * levels[0] / PREMIUM[0], 1e-4)
     # Discounting takes the timing of the tail as certain, so it is close and not exact.
     valued = fit.distribution(discount=0.04).to_frame()
     assert_allclose(valued["se"], se((ahead > 0) * 1.04 ** (0.5 - ahead)), 0.01)
@@ -135,7 +133,7 @@ def test_it_recovers_a_curve_at_any_grain_and_in_an_unfinished_origin(curve, mon
         pd.DataFrame(values, origins, ages), cumulative=True, dev_unit="months"
     )
     fit = pc.Clark(curve).fit(triangle)
-    assert_allclose(fit.parameters[["omega", "theta"]].iloc[0], [1.6, 20], 1e-6)
+    assert_allclose(fit.params[["omega", "theta"]].iloc[0], [1.6, 20], 1e-6)
     assert_allclose(fit.to_frame()["ultimate"], 1000, 1e-6)
     assert_allclose(fit.cash_flows()["payment"].sum(), fit.totals["reserve"])
     between = [0, 0.5, 7.3, 40.1]
@@ -181,7 +179,7 @@ def test_each_awkward_segment_gets_a_note_or_a_reason():
     assert set(fit.reasons.index) == set(expected)
     for name, words in expected.items():
         assert words in fit.reasons[name], name
-    assert fit.parameters.loc[[*expected, "empty", "instant"], "omega"].isna().all()
+    assert fit.params.loc[[*expected, "empty", "instant"], "omega"].isna().all()
     assert (fit.totals.loc[["empty", "instant"], "reserve"] == 0).all()
     notes = " ".join(fit.notes.loc["recovery", "note"])
     assert all(words in notes for words in ("is negative at", "less than zero", "sum to zero"))

@@ -115,7 +115,7 @@ def test_the_earned_part_in_june_is_that_of_the_first_two_quarters(exposure):
     unpaid = cells[:, 16, 17] + cells[:, 17, 16] - known["paid"].arrays.latest[:, -1]
     if exposure == "to_date":
         known = known.with_exposure(known["paid"].exposure * np.tile([1, 1, 1, 1, 0.5], 3))
-    fit = pc.EarnedPart(pc.MixedReserve(), exposure=exposure).fit(known)
+    fit = pc.EarnedPart(pc.MixedReserve(), exposure_is=exposure).fit(known)
     assert_allclose(fit.to_frame()["reserve"].to_numpy()[4::5], unpaid, rtol=0.02)
 
 

@@ -189,7 +189,7 @@ def test_origins_that_vanish_or_appear_are_shown():
 @pytest.mark.parametrize("as_review", [False, True])
 def test_claims_that_occur_in_an_unfinished_origin_are_new(name, as_review):
     earlier = triangle(exposure=[300] * 4)
-    method = pc.EarnedPart(HELD[name], exposure="whole")
+    method = pc.EarnedPart(HELD[name], exposure_is="whole")
     fits = []
     for months, emerged in [(3, 5), (6, 40)]:
         cells = carried(earlier, [emerged] * 4, months).to_frame()

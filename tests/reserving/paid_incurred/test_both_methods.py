@@ -98,7 +98,7 @@ def test_munich_experience_is_the_new_diagonal_under_the_old_parameters():
     earlier = method.fit(MCL.as_at(2006))
     paid, incurred = MCL.latest_diagonal().loc[2006]
     to_date, (on_paid, on_incurred) = paid, earlier.lambdas.iloc[0, :2]
-    for one in earlier.parameters.iloc[1:-1].itertuples():
+    for one in earlier.factors.iloc[1:-1].itertuples():
         up = on_paid * one.sigma_paid / one.rho_paid * (incurred / paid - 1 / one.q)
         down = on_incurred * one.sigma_incurred / one.rho_incurred * (paid / incurred - one.q)
         paid, incurred = paid * (one.factor_paid + up), incurred * (one.factor_incurred + down)

@@ -60,7 +60,7 @@ def test_the_papers_example_matches_r():
         "sigma_incurred": [9.727399, 2.5444838, 1.004057, 0.12009906, 0.86033402, 0.12009906],
     }
     for name, values in expected.items():
-        assert_allclose(fit.parameters[name].dropna(), values, rtol=2e-7)
+        assert_allclose(fit.factors[name].dropna(), values, rtol=2e-7)
     assert kinds(fit) == {"open_case"}
     assert "598 above the paid one" in str(fit.summary())
 
@@ -130,7 +130,7 @@ def test_an_origin_with_nothing_paid_starts_from_its_incurred():
     paid, incurred = cells_of(MCL)
     paid[6, 0] = 0
     fit = pc.MunichChainLadder().fit(claims_of(paid, incurred))
-    own, slope = fit.parameters.iloc[0], fit.lambdas["lambda_paid"].item()
+    own, slope = fit.factors.iloc[0], fit.lambdas["lambda_paid"].item()
     assert fit.predict().iloc[6, 1] == pytest.approx(slope * own.sigma_paid / own.rho_paid * 5022)
     assert "nothing_paid" in kinds(
         pc.MunichChainLadder(lambda_paid=0).fit(claims_of(paid, incurred))

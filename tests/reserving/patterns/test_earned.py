@@ -32,7 +32,7 @@ TO_DATE = JUNE.with_exposure([125, 125, 100])
 def test_it_is_the_method_worked_on_the_earned_half(method, ultimate):
     whole = method.fit(JUNE).to_frame()["ultimate"]
     for data, exposure in (JUNE, "whole"), (TO_DATE, "to_date"):
-        fit = pc.EarnedPart(method, exposure=exposure).fit(data)
+        fit = pc.EarnedPart(method, exposure_is=exposure).fit(data)
         table = fit.to_frame()
         assert_allclose(table["ultimate"], [*whole[:2], ultimate])
         assert_allclose(table["ultimate"] + table["yet_to_occur"], whole)
@@ -48,7 +48,7 @@ def test_reserve_and_payments_are_those_of_the_simulated_claims_that_have_occurr
 ):
     rows = simulate(stats.expon(scale=12), 10, 500_000, seed=2)
     data = triangle_at(rows, month, dev_grain=dev_grain)
-    fit = pc.EarnedPart(pc.CapeCod(), exposure="whole").fit(data.with_exposure(1))
+    fit = pc.EarnedPart(pc.CapeCod(), exposure_is="whole").fit(data.with_exposure(1))
     assert fit.totals["reserve"].item() == pytest.approx(unpaid_at(rows, month), rel=0.015)
     later = month + data.arrays.grid.dev_months
     paid = rows["claims"][(rows["occurred"] < month) & rows["paid"].between(month, later - 1)].sum()
@@ -64,8 +64,8 @@ def test_errors_of_whole_origins_are_not_passed_off_as_those_of_the_earned_part(
     cells = pc.datasets.load("taylor_ashe").to_frame().set_axis(np.arange(6, 120, 12), axis=1)
     fit = pc.EarnedPart(pc.Mack(tail=1.05)).fit(pc.Triangle.from_wide(cells, cumulative=True))
     assert fit.to_frame()["se"].isna().all()
-    assert fit.whole.totals["se"].item() > 0
-    pd.testing.assert_frame_equal(fit.pattern.to_frame(), fit.whole.pattern.to_frame())
+    assert fit.whole_fit.totals["se"].item() > 0
+    pd.testing.assert_frame_equal(fit.pattern.to_frame(), fit.whole_fit.pattern.to_frame())
 
 
 def test_a_pattern_that_runs_ahead_of_the_claims_is_queried():
@@ -88,7 +88,7 @@ def test_at_a_year_end_it_is_the_method_itself():
     ("attempt", "message"),
     [
         (lambda: pc.EarnedPart(pc.CapeCod()).fit(JUNE), "say what its exposure is"),
-        (lambda: pc.EarnedPart(pc.CapeCod(), exposure="earned"), "to_date"),
+        (lambda: pc.EarnedPart(pc.CapeCod(), exposure_is="earned"), "to_date"),
         (lambda: pc.EarnedPart(pc.EarnedPart(pc.ChainLadder())).fit(JUNE), "once"),
         (lambda: pc.EarnedPart(pc.ChainLadder().fit(JUNE)), "not yet fitted"),
         (lambda: pc.EarnedPart(pc.ChainLadder(factors={6: 0.5})).fit(JUNE), "below 1"),
@@ -102,11 +102,11 @@ def test_refusals(attempt, message):
 def test_premium_to_date_is_brought_to_level_from_the_rates_of_its_own_months():
     # A rise of 20% on 1 April has reached a sixteenth of the premium earned by 30 June.
     level = pc.on_level_factors({"2023-04-01": 0.2}, JUNE)
-    method = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=level), exposure="to_date")
+    method = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=level), exposure_is="to_date")
     ultimate = method.fit(TO_DATE).to_frame().loc[2023, "ultimate"]
     assert ultimate == pytest.approx(0.7 * 100 * 1.2 / (1 + 0.2 / 16))
 
-    own = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=[1.2, 1.2, 1.1]), exposure="to_date")
+    own = pc.EarnedPart(pc.ExpectedLossRatio(0.7, on_level=[1.2, 1.2, 1.1]), exposure_is="to_date")
     fit = own.fit(TO_DATE)
     assert fit.to_frame().loc[2023, "ultimate"] == pytest.approx(0.7 * 100 * 1.1)
     assert fit.notes["note"].str.contains("that of its premium to date").any()
