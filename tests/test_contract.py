@@ -19,10 +19,11 @@ from matplotlib.text import Text
 
 import panelcred as pc
 from panelcred.core.contracts import Estimator, Result
-from support.estimators import BOOK, CASES, LABELS, MIXED_RATING, PANEL, RESERVING
+from support.estimators import BOOK, CASES, LABELS, MIDYEAR, MIXED_RATING, OF_SETS, PANEL, RESERVING
 
 UNLABELLED = {"CountFit", "SeverityFit"}  # their data has no risks or segments
 RESERVE_COLUMNS = ["latest", "ultimate", "reserve", "se"]
+SAVED = (pc.ReserveResult, pc.CredibilityResult, pc.ExperienceResult, pc.RatingResult, pc.Tariff)
 FITS = LABELS[:2] + LABELS[3:]  # the names of compared fits and of scored methods
 
 
@@ -48,6 +49,10 @@ def compared(name):
     return pc.compare(dict.fromkeys(FITS, fitted(name)))
 
 
+def a_year_ago():
+    return pc.Mack().fit(BOOK.as_at(2022))
+
+
 # One of each other kind of result: how to make it, and the case whose rows it predicts.
 DERIVED = {
     **{
@@ -64,6 +69,9 @@ DERIVED = {
         ]
     },
     "RatingGLM-ml": (lambda: MIXED_RATING.fit(PANEL), "RatingGLM"),
+    "EarnedPart-midyear": (lambda: pc.EarnedPart(pc.ChainLadder()).fit(MIDYEAR), "Mack"),
+    "actual_vs_expected": (lambda: a_year_ago().actual_vs_expected(BOOK), "Mack"),
+    "roll_forward": (lambda: pc.roll_forward(a_year_ago(), fitted("Mack")), "Mack"),
     "backtest": (
         lambda: pc.backtest(dict.fromkeys(FITS, pc.Mack()), BOOK, as_at=2022, progress=False),
         "Mack",
@@ -131,15 +139,24 @@ def in_order(labels):
 
 each_estimator = pytest.mark.parametrize("name", CASES)
 each_result = pytest.mark.parametrize("name", [*CASES, *DERIVED])
-each_reserving_method = pytest.mark.parametrize("name", RESERVING)
+each_reserving_method = pytest.mark.parametrize("name", [*RESERVING, *OF_SETS])
+
+
+def exported_classes():
+    exported = [getattr(module, name) for module in (pc, pc.risk) for name in module.__all__]
+    return list(filter(inspect.isclass, exported))
 
 
 def test_every_exported_estimator_has_a_case():
-    exported = [getattr(module, name) for module in (pc, pc.risk) for name in module.__all__]
-    estimators = [one for one in exported if inspect.isclass(one) and hasattr(one, "fit")]
+    estimators = [one for one in exported_classes() if hasattr(one, "fit")]
     covered = {type(case.estimator) for case in CASES.values()}
     assert {one for one in estimators if not inspect.isabstract(one)} == covered
     assert all(issubclass(one, Estimator) for one in estimators)
+
+
+def test_every_exported_result_has_a_case():
+    covered = {base for name in [*CASES, *DERIVED] for base in type(result_of(name)).__mro__}
+    assert {one for one in exported_classes() if issubclass(one, Result)} <= covered
 
 
 @each_estimator
@@ -199,6 +216,30 @@ def test_a_result_is_frozen_and_pickles(name):
     assert predicted(loaded, name).equals(expected := predicted(result, name))
     assert expected.notna().any(axis=None)
     assert repr(loaded) == repr(result)
+
+
+@each_estimator
+def test_a_saved_estimator_gives_the_same_result(name, tmp_path):
+    pc.save(CASES[name].estimator, tmp_path / "estimator.json")
+    again = pc.load(tmp_path / "estimator.json").fit(CASES[name].data)
+    pd.testing.assert_frame_equal(again.to_frame(), fitted(name).to_frame(), check_exact=True)
+
+
+@each_result
+def test_a_result_is_saved_with_its_tables_or_refused_by_name(name, tmp_path):
+    result, path = result_of(name), tmp_path / "fit.json"
+    if not isinstance(result, SAVED):
+        with pytest.raises(pc.PanelcredError, match=type(result).__name__):
+            pc.save(result, path)
+        assert not path.exists()
+        return
+    pc.save(result, path)
+    loaded, is_reserve = pc.load(path), isinstance(result, pc.ReserveResult)
+    assert isinstance(loaded, type(result))
+    pd.testing.assert_frame_equal(loaded.to_frame(), result.to_frame(), check_exact=True)
+    rows = () if is_reserve else (PANEL.query("year == 2023"),)
+    assert loaded.predict(*rows).equals(result.predict(*rows))
+    assert loaded.provenance.data_hash == result.provenance.data_hash
 
 
 @each_result
@@ -403,9 +444,9 @@ def test_reserves_share_one_layout(name):
 
 @each_reserving_method
 def test_every_reserving_method_can_be_backtested(name):
-    estimator = CASES[name].estimator
-    table = pc.backtest(estimator, BOOK, as_at=2022, progress=False).to_frame()
+    estimator, data = CASES[name][:2]
+    table = pc.backtest(estimator, data, as_at=2022, progress=False).to_frame()
     assert list(table.index.get_level_values("risk")) == LABELS
-    cells = estimator.fit(BOOK.as_at(2022)).predict(cumulative=False)
+    cells = estimator.fit(data.as_at(2022)).predict(cumulative=False)
     paid_in_2023 = sum(cells[dev].xs(2024 - dev, level="origin") for dev in (2, 3, 4))
     np.testing.assert_allclose(table["estimate"], paid_in_2023)

@@ -157,4 +157,13 @@ _OPEN_CLAIMS = pc.TriangleSet(paid=BOOK, incurred=BOOK + NUMBERS * 2)
 CASES["CaseOutstanding"] = Case(pc.CaseOutstanding(), _OPEN_CLAIMS)
 CASES["MunichChainLadder"] = Case(pc.MunichChainLadder(), _OPEN_CLAIMS)
 RESERVING = [type(estimator).__name__ for estimator in _RESERVING]
+OF_SETS = [name for name, case in CASES.items() if isinstance(case.data, pc.TriangleSet)]
+MIDYEAR = pc.Triangle.from_long(
+    BOOK.to_long().assign(dev=lambda rows: 12 * rows["dev"] - 6),
+    origin="origin",
+    dev="dev",
+    by="risk",
+    value="value",
+    cumulative=False,
+)
 MIXED_RATING = pc.RatingGLM("n ~ t + (1 | sector/risk)", family="negative_binomial", exposure="w")
