@@ -54,7 +54,9 @@ def test_the_reference_lists_every_export_and_result():
     listed = set(re.findall(r":: panelcred[\w.]*\.(\w+)", text))
     for package in (pc, pc.risk):
         inspect.getmembers(package)  # a subclass is known only once it has been imported
-    results = {kind.__name__ for kind in descendants(Result) if "panelcred." in kind.__module__}
+    # A loaded result is documented as the public class that it extends.
+    is_own = re.compile(r"panelcred\.(?!storage\.)").match
+    results = {kind.__name__ for kind in descendants(Result) if is_own(kind.__module__)}
     assert {*pc.__all__, *pc.risk.__all__, *results} - listed == {"datasets", "risk"}
 
 

@@ -25,7 +25,7 @@ MAY_IMPORT = {
 MAY_IMPORT["storage"] = set(MAY_IMPORT) - {"io", "datasets", "validation"}
 MAY_IMPORT["cli"] = {*MAY_IMPORT, "everything"}
 MOST_FILES = 25
-MOST_PRIVATE_READS = 20
+MOST_PRIVATE_READS = 10
 
 
 def module_name(path):
@@ -66,7 +66,7 @@ def circle(modules):
 
 def private_reads(tree):
     """List the private names that a module reads from other objects, and does not itself define."""
-    own, read = set(), []
+    own, read = {"_asdict", "_fields", "_replace"}, []  # these are public in a named tuple
     for node in ast.walk(tree):
         match node:
             case (

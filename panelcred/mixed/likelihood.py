@@ -264,7 +264,7 @@ class Likelihood:
         for root in roots:
             deviance += 2 * np.log(np.einsum("aa...->a...", root).prod(axis=0)).sum(axis=1)
         if self.reml:
-            deviance += 2 * np.log(pivots / self.xy_basis.diagonal())[:, :-1].sum(axis=1)
+            deviance += 2 * np.log((pivots / self.xy_basis.diagonal())[:, :-1]).sum(axis=1)
         return scale, deviance
 
 

@@ -40,3 +40,10 @@ def test_slope_of_exactly_zero_on_a_rung():
         estimates *= np.sqrt(expected / ((weights * gaps) ** 2).sum())
         nearby = between_variance(estimates * (1 + 1e-9), variances)
         assert between_variance(estimates, variances) == pytest.approx(nearby, abs=1e-7)
+
+
+@pytest.mark.parametrize("value", [0.0, 1.0])
+def test_equal_estimates_leave_no_residual_and_raise_no_warning(value):
+    shrunk = shrink(np.full(4, value), np.ones(4))
+    assert_allclose(shrunk.prediction, value)
+    assert_allclose(shrunk.mean_squared_error, 1 / 4)

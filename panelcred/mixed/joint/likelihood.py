@@ -171,7 +171,7 @@ class JointLikelihood:
         deviance = found.log_determinant + equations.log_determinant - first.panel.log_weights
         deviance += degrees * np.log(2 * np.pi * scale) + pivots[-1] ** 2 / scale
         if first.reml:
-            deviance += 2 * np.log(pivots / first.xy_basis.diagonal())[:-1].sum()
+            deviance += 2 * np.log((pivots / first.xy_basis.diagonal())[:-1]).sum()
         return Solution(triangle, float(scale), float(deviance))
 
     def deviance(self, factor: Floats) -> float:
