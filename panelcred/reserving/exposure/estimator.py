@@ -273,6 +273,11 @@ class ExpectedLossRatio(_GivenRatio):
         )
         spread = divide(reserve, np.where(is_open & ~has_ended, left, 0), 0.0)
         cumulative = add_increments(triangle, times(spread[..., None], pattern.increments))
+        # What is left after the pattern runs off from the segment's last age, not the book's.
+        last = triangle.arrays.latest_at.max(axis=1).clip(0)
+        run_off = Payout.decaying(self.tail_decay, triangle.arrays.grid)
+        if (reached := run_off.from_ages(last, triangle.shape[2])[0]) is not None:
+            cumulative += np.where(is_open & has_ended, reserve, 0.0)[..., None] * reached[:, None]
         cumulative[..., -1] = expected
         return (
             cumulative,

@@ -138,6 +138,14 @@ def test_a_segment_that_ends_early_pays_as_it_would_alone(method):
         assert_allclose(in_book.totals.loc[name], alone.totals.iloc[0])
 
 
+@pytest.mark.parametrize("decay", [None, 0.8, 0])
+def test_what_a_loss_ratio_leaves_after_the_pattern_runs_off_as_it_would_alone(decay):
+    method = pc.ExpectedLossRatio(0.9, tail_decay=decay)
+    alone, in_book = method.fit(cut(CELLS, 3)), method.fit(BOOK).cash_flows().loc["new"]
+    assert_allclose(in_book["payment"].iloc[:7], paid(alone)[:7])
+    assert in_book["payment"].sum() == pytest.approx(alone.totals["reserve"].item())
+
+
 def test_credible_errors_grow_with_the_wait_for_the_tail():
     late, lump = (pc.CredibleReserve(tail=1.2, tail_decay=d).fit(BOOK) for d in (0.8, 0))
     assert_allclose(late.totals["reserve"], lump.totals["reserve"])
