@@ -128,9 +128,10 @@ def literal(label: object) -> str:
     return (f" {text}" if text.startswith("_") else text).replace("$", r"\$")
 
 
-def label_axes(axes: Axes, title: str, x: object = "", y: object = "") -> None:
-    """Set a panel's title and axis labels."""
-    axes.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold")
+def label_axes(axes: Axes, title: str | list[str], x: object = "", y: object = "") -> None:
+    """Set a panel's title, which may be a list of lines, and its axis labels."""
+    lines = title if isinstance(title, list) else [title]
+    axes.set_title("\n".join(map(literal, lines)), loc="left", fontsize="medium", fontweight="bold")
     axes.set_xlabel(literal(x))
     axes.set_ylabel(literal(y))
 

@@ -212,6 +212,14 @@ def _within(tag: str, xml: str) -> str:
     return f"<{tag}>{xml}</{tag}>" if xml else ""
 
 
+def _repeated_in_print(page: Page) -> str:
+    """Give the header row, and the label columns of a table that is wider than the paper."""
+    ranges = [f"${page.header_row}:${page.header_row}"]
+    if page.frozen_columns and page.pages_across > 1:
+        ranges.insert(0, f"$A:${column_letters(page.frozen_columns - 1)}")
+    return ",".join(sheet_prefix(page.name) + cells for cells in ranges)
+
+
 def _workbook(pages: Sequence[Page]) -> str:
     sheets = "".join(
         f'<sheet name="{escape(page.name)}" sheetId="{number}" r:id="rId{number}"/>'
@@ -219,7 +227,7 @@ def _workbook(pages: Sequence[Page]) -> str:
     )
     titles = "".join(
         f'<definedName name="_xlnm.Print_Titles" localSheetId="{at}">'
-        f"{escape(sheet_prefix(page.name))}${page.header_row}:${page.header_row}</definedName>"
+        f"{escape(_repeated_in_print(page))}</definedName>"
         for at, page in enumerate(pages)
         if page.has_header
     )

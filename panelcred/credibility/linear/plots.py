@@ -55,7 +55,7 @@ def _spread_over(table: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
     return table.iloc[kept], f" ({most} of {len(table):,} risks)"
 
 
-def _risk_rows(risks: pd.Index, title: str, x: str) -> tuple[Figure, Axes]:
+def _risk_rows(risks: pd.Index, title: str | list[str], x: str) -> tuple[Figure, Axes]:
     """Open a panel with a labelled row for each risk, the first on top."""
     figure, (axes,) = new_figure(size=(7.0, max(3.6, 1.4 + 0.22 * len(risks))))
     axes.set_yticks(range(len(risks)), [literal(risk) for risk in risks])
@@ -69,8 +69,8 @@ def shrinkage(fit: LinearFit, premiums: pd.DataFrame) -> Figure:
     """Draw the move from each risk's own estimate to its premium, heaviest risk first."""
     table = premiums.sort_values("weight", ascending=False, kind="stable")
     table, part = _spread_over(table, _MOST_ROWS)
-    gap = "\n" if part else " "  # a large book's long labels leave no room for one line
-    title = f"From own estimate to premium{pricing_caption(fit)},{gap}heaviest first{part}"
+    lines = [f"From own estimate to premium{pricing_caption(fit)},", f"heaviest first{part}"]
+    title = lines if part else " ".join(lines)  # a large book's long labels leave less room
     figure, axes = _risk_rows(table.index, title, fit.portfolio.formula.response)
     rows = np.arange(len(table))
     if np.allclose(table["collective"], table["collective"].iloc[0], rtol=1e-9, atol=0):

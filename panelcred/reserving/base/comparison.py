@@ -94,7 +94,7 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
         if segment is None and axes.n_segments > 1:
             kept = drawing.largest_segments(np.fmax.reduce(np.abs(reserves)), _MOST_SEGMENTS)
             height = 0.15 + 0.1 * len(pairs)
-            figure, total = drawing.segment_rows(axes, kept, "Reserves ± se", height)
+            figure, total = drawing.segment_rows(axes, kept, _title(errors[:, kept]), height)
             total.axvline(0, color="#333333", lw=0.8)
             self._draw(total, reserves[:, kept], errors[:, kept], across=True)
         else:
@@ -105,7 +105,7 @@ class ReserveComparison(Comparison[ReserveResult], accepts=[ReserveResult]):
             parts = [np.array([pair[part].by_origin[at] for pair in pairs]) for part in (0, 1)]
             self._draw(by_origin, parts[0], parts[1])
             self._draw(total, reserves[:, [at]], errors[:, [at]])
-            title_figure(figure, drawing.of_segment("Reserves ± se", axes, at))
+            title_figure(figure, drawing.of_segment(_title(errors[:, at]), axes, at))
         figure.legend(
             *total.get_legend_handles_labels(),
             loc="outside lower center",
@@ -278,3 +278,7 @@ def _difference(reserve: Floats, base: Floats, ultimate: Floats) -> Floats:
 
 def _close(one: Floats, other: Floats) -> Bools:
     return np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _title(errors: Floats) -> str:
+    return "Reserves" if np.isnan(errors).all() else "Reserves ± se"

@@ -12,10 +12,12 @@ from panelcred.core.export.workbook import Further, Namer
 from panelcred.core.export.xlsx import Cell, Page, column_letters, sheet_prefix
 from panelcred.reserving.base import sheets
 from panelcred.reserving.base.recipe import FactorSelection
-from panelcred.reserving.base.sheets import EMPTY, Heading, Labels, figure, words
+from panelcred.reserving.base.sheets import EMPTY, Heading, Labels, figure, unless_blank, words
+from panelcred.reserving.chain_ladder.links import Links
 from panelcred.triangle.triangle import Triangle
 
 LEFT_OUT = "Link ratios in red brackets are left out of the estimate. The averages leave none out."
+_NO_SELECTION = "These describe the data. They are not the factors of a method."
 _RATIO = Style(sheets.FACTOR)
 _LEFT_OUT = Style(f'"["{sheets.FACTOR}"]";"["-{sheets.FACTOR}"]"', "right", colour="B3261E")
 _TEXT = Style(side="right")
@@ -28,8 +30,8 @@ class LinkRatios:
 
     Attributes
     ----------
-    factors : ndarray
-        By segment and step. The last is the tail.
+    factors : ndarray, optional
+        By segment and step. The last is the tail. None if the method selects no factors.
     averages
         Gives the usual averages by name, each by segment and step.
     of : str
@@ -37,7 +39,7 @@ class LinkRatios:
     """
 
     triangle: Triangle
-    factors: Floats
+    factors: Floats | None
     selection: FactorSelection | None
     averages: Callable[[], dict[str, Floats]]
     of: str = ""
@@ -65,6 +67,7 @@ class LinkRatioSheet:
     @cached_property
     def to_ultimate(self) -> Floats:
         """The factors to ultimate, by segment and development."""
+        assert self.ratios.factors is not None
         with np.errstate(over="ignore", invalid="ignore"):
             return self.ratios.factors[:, ::-1].cumprod(axis=1)[:, ::-1]
 
@@ -135,6 +138,8 @@ class LinkRatioSheet:
         for name, averages in self._averages.items():
             row = [figure(value, shaded) for value in averages[segment].tolist()]
             yield [words(name, shaded), *row, Cell(None, shaded)]
+        if self.ratios.factors is None:
+            return
         if (selection := self.ratios.selection) is not None:
             fixed = shaded.but(fill="")
             yield [words("average"), *_texts(selection.averages[segment].tolist())]
@@ -145,11 +150,12 @@ class LinkRatioSheet:
         factors = self.ratios.factors[segment].tolist()
         yield [words("selected", sheets.BOLD), *(figure(value, chosen) for value in factors)]
         row_number, style = self._last_row(segment), sheets.TOTAL.but(number_format=sheets.FACTOR)
+        inputs = [f"{letter}{row_number - 1}" for letter in self._letters]
         later = [f"*{letter}{row_number}" for letter in self._letters[1:]]
         products = [
-            figure(value, style, f"{letter}{row_number - 1}{rest}" if self.is_live else "")
-            for value, letter, rest in zip(
-                self.to_ultimate[segment].tolist(), self._letters, [*later, ""], strict=True
+            figure(value, style, unless_blank(cell, cell + rest) if self.is_live else "")
+            for value, cell, rest in zip(
+                self.to_ultimate[segment].tolist(), inputs, [*later, ""], strict=True
             )
         ]
         yield [words("to ultimate", sheets.TOTAL), *products]
@@ -159,13 +165,25 @@ def _texts(texts: list[str]) -> list[Cell]:
     return [Cell(text, _TEXT) if text else EMPTY for text in texts]
 
 
-def link_ratio_sheets(ratios: LinkRatios | None, free_name: Namer) -> Further:
-    """Give a method's workbook its exhibit, if it has one."""
-    if ratios is None:
-        return Further()
+def data_ratios(triangle: Triangle) -> LinkRatios:
+    """Give a triangle's link ratios and two averages, for a method that selects no factors."""
+
+    def averages() -> dict[str, Floats]:
+        cells = triangle.arrays.cumulative
+        weights = 1.0 * ~np.isnan(cells[..., :-1] + cells[..., 1:])
+        powers = {"volume": 1.0, "simple": 2.0}
+        return {name: Links.of(cells, weights, power).average for name, power in powers.items()}
+
+    return LinkRatios(triangle, None, None, averages)
+
+
+def link_ratio_sheets(ratios: LinkRatios, free_name: Namer) -> Further:
+    """Give a workbook its exhibit."""
     if ratios.n_cells > sheets.MOST_CELLS:
         note = "The link ratios are too many for a sheet. Fit fewer segments or periods to get it."
         return Further(notes=[note])
-    title = f"Link ratios{ratios.of}, their averages, and the factors selected"
-    page = LinkRatioSheet(free_name("Link ratios"), ratios).page(Heading(title, LEFT_OUT))
-    return Further([(page, title)])
+    heading = Heading(f"Link ratios{ratios.of}, their averages, and the factors selected", LEFT_OUT)
+    if ratios.factors is None:
+        heading = Heading(f"Link ratios{ratios.of} and their averages", _NO_SELECTION)
+    page = LinkRatioSheet(free_name("Link ratios"), ratios).page(heading)
+    return Further([(page, heading.title)])

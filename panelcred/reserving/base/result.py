@@ -25,7 +25,7 @@ from panelcred.reserving.base import cash_flows, plots, quantiles, report
 from panelcred.reserving.base.emergence.outlook import ADDS, Outlook, Response, single_outlook
 from panelcred.reserving.base.emergence.result import ActualVsExpected, actual_vs_expected
 from panelcred.reserving.base.increments import project_increments
-from panelcred.reserving.base.link_ratio_sheet import LinkRatios, link_ratio_sheets
+from panelcred.reserving.base.link_ratio_sheet import LinkRatios, data_ratios, link_ratio_sheets
 from panelcred.reserving.base.paid import paid_remarks, read_paid
 from panelcred.reserving.base.projection import Column, Projection, as_triangle
 from panelcred.reserving.base.recipe import Recipe
@@ -317,8 +317,9 @@ class ReserveResult(Result):
         largest = reserves.abs().nlargest(_MOST_SEGMENTS_DRAWN).index
         for rank, segment in enumerate(largest, start=1):
             which = f"{plain(segment)}, number {rank} of {len(reserves):,} by size of reserve"
-            for kind, draw in plots_of(self.plot, self._page_kinds()[1]).items():
-                shown[f"{kind}: {which}"] = partial(draw, segment=segment)
+            plot = partial(self.plot, segment=segment)
+            for kind, draw in plots_of(plot, self._page_kinds()[1]).items():
+                shown[f"{kind}: {which}"] = draw
         return shown
 
     def _page_kinds(self) -> list[str]:
@@ -339,8 +340,8 @@ class ReserveResult(Result):
     def to_excel(self, path: FilePath) -> None:
         """Write a workbook: a sheet of facts and notes, and one for each whole, unrounded table.
 
-        A method that selects factors adds its link ratios. A review adds sheets of formulas, in
-        which factors, loss ratios and weights can be changed.
+        It has the link ratios, with any factors selected from them. A review adds sheets of
+        formulas, in which factors, loss ratios and weights can be changed.
         A file already at `path` is replaced, or left whole if the writing fails.
         """
         full = self._full_summary()
@@ -350,7 +351,7 @@ class ReserveResult(Result):
         write_workbook(contents, path, self._further_sheets)
 
     def _further_sheets(self, free_name: Namer) -> Further:
-        return link_ratio_sheets(self._link_ratios(), free_name)
+        return link_ratio_sheets(self._link_ratios() or data_ratios(self.triangle), free_name)
 
     def _plot_residuals(self, at: int) -> Figure:
         residuals, fitted = self._residuals()[at], None

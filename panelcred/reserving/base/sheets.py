@@ -35,6 +35,11 @@ def figure(value: float, style: Style, formula: str = "") -> Cell:
     return Cell(UNDEFINED, style.but(side="right"), formula=formula)
 
 
+def unless_blank(inputs: str, formula: str) -> str:
+    """Give an error if an input has been cleared, as a spreadsheet would take it for zero."""
+    return f"IF(COUNTBLANK({inputs})>0,NA(),{formula})"
+
+
 def words(text: str, style: Style = PLAIN) -> Cell:
     """Store text that is never taken for a formula."""
     return styled(text_cell(text), style)

@@ -116,6 +116,14 @@ def test_a_plot_that_cannot_be_drawn_says_why(page):
     assert "This plot is not drawn. Chain ladder has no standard error" in html
 
 
+def test_a_title_of_two_lines_is_drawn_on_two_and_a_lone_plot_has_no_empty_caption(page):
+    rows = pd.DataFrame({"risk": np.arange(80) // 2, "loss": np.arange(80.0)})
+    fit = pc.Buhlmann("loss", risk="risk").fit(rows)
+    html = page(fit.summary(), {"": fit.plot})
+    assert "From own estimate to premium," in ET.fromstring(pictures_in(html)[0]).itertext()
+    assert "<figcaption>" not in html
+
+
 def test_a_cloud_of_points_stays_small(page):
     figure, (axes,) = new_figure()
     axes.scatter(*np.random.default_rng(0).normal(size=(2, 20_000)), s=1)

@@ -234,12 +234,13 @@ def test_paths_that_cannot_be_written_are_refused(path):
 
 
 def test_a_printed_table_keeps_its_columns_together_under_its_headers(path):
-    tables = {f"{n} columns": pd.DataFrame(np.ones((2, n))) for n in (3, 15, 120)}
+    tables = {f"{n} columns": pd.DataFrame(np.ones((2, n)), ["a", "b"]) for n in (3, 15, 120)}
     Summary("Title", {}, tables).to_excel(path)
     narrow, wide, widest = openpyxl.load_workbook(path).worksheets[1:]
     assert (narrow.page_setup.orientation, wide.page_setup.orientation) == ("portrait", "landscape")
     assert [sheet.page_setup.fitToWidth for sheet in (narrow, wide, widest)] == [1, 1, 5]
-    assert wide.print_title_rows == "$1:$1"
+    assert (wide.print_title_rows, wide.print_title_cols) == ("$1:$1", None)
+    assert (widest.print_title_rows, widest.print_title_cols) == ("$1:$1", "$A:$A")
 
 
 def test_a_books_workbook_points_to_its_own_sheet_of_notes(path):

@@ -90,6 +90,13 @@ def test_the_plot_shows_a_book_or_one_segment():
         both.plot(segment="c")
 
 
+@pytest.mark.parametrize("data", [triangle(), book(a=SMALL, b=DOUBLE)])
+def test_the_plot_speaks_of_errors_only_if_it_draws_some(data):
+    plain = pc.compare({"a": pc.ChainLadder().fit(data), "b": pc.GrossingUp().fit(data)})
+    titles = [both.plot().get_suptitle() for both in (plain, compared(data, data))]
+    assert titles == ["Reserves", "Reserves ± se"]
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1.37, 1e9])
 def test_reserves_that_differ_only_by_rounding_are_equal(unit):
     data = triangle([[unit * value for value in row] for row in SMALL])

@@ -1,4 +1,4 @@
-"""A review's workbook, recalculated by LibreOffice and set beside a refit in Python."""
+"""A review's workbook, recalculated with and without LibreOffice, against a refit in Python."""
 
 import dataclasses
 
@@ -10,6 +10,7 @@ import pytest
 import panelcred as pc
 from panelcred.reserving.base import sheets
 from panelcred.reserving.base.recipe import Recipe
+from support.formulas import calculated
 from support.spreadsheets import SOFFICE, differences, recalculated, values
 
 ODD = "=it's {0}"  # a name that a formula must quote
@@ -85,8 +86,18 @@ def assert_equals_fit(workbook, fit):
             np.testing.assert_allclose(ours[has_reserve], fitted[name][has_reserve], rtol=1e-12)
 
 
-@pytest.mark.skipif(SOFFICE is None, reason="LibreOffice is not installed")
-def test_libreoffice_gives_pythons_figures_before_and_after_a_change(tmp_path):
+@pytest.mark.parametrize(
+    "recalculate",
+    [
+        pytest.param(lambda paths, _: map(calculated, paths), id="plain"),
+        pytest.param(
+            recalculated,
+            id="LibreOffice",
+            marks=pytest.mark.skipif(SOFFICE is None, reason="LibreOffice is not installed"),
+        ),
+    ],
+)
+def test_the_formulas_give_pythons_figures_before_and_after_a_change(tmp_path, recalculate):
     lone, book = claims_of(["plain"]), claims_of(["plain", "late", "gap"])
     review(lone).to_excel(first := tmp_path / "lone.xlsx")
     review(book).to_excel(second := tmp_path / "book.xlsx")
@@ -101,13 +112,29 @@ def test_libreoffice_gives_pythons_figures_before_and_after_a_change(tmp_path):
     repair = (factors, ("late", "selected"), "1-2", 2.0)
     mistake = (selection, ("gap", 2023), "bf: weight", -1)
     paths = [second, changed(first, "a.xlsx", edits), changed(second, "b.xlsx", [repair, mistake])]
-    same, edited, mended = recalculated(paths, tmp_path)
+    blanks = [
+        (factors, ("selected",), "1-2", None),
+        ("Method elr", (2022,), "Expected loss ratio", None),
+        ("Method bf", (2021,), "On-level factor", None),
+        ("Method cape", (2021,), "Trend factor", None),
+    ]
+    same, edited, mended, cleared = recalculate(
+        [*paths, changed(first, "c.xlsx", blanks)], tmp_path
+    )
 
     assert differences(values(second), same) == []
     assert_equals_fit(same, review(book))
     assert same["Summary"][2][1].startswith("Check: the live figures equal")
     assert_equals_fit(edited, review(lone, {2: 1.3}, 1.1, 0.9, 3.0, 130.0))
     assert edited["Summary"][2][1].startswith("CHANGED")
+
+    # A cleared input is not a zero. Only 2020, which has an override, keeps its reserve.
+    assert table(cleared["Live reserves"])["Reserve"].notna().tolist() == [True, *[False] * 4]
+    ultimates = table(cleared[selection]).set_index("origin")
+    assert ultimates[f"{ODD}: ultimate"].isna().tolist() == [False, False, False, True, True]
+    assert ultimates["elr: ultimate"].isna().tolist() == [False, False, True, False, True]
+    assert ultimates["cape: ultimate"].isna().all()
+    assert ultimates["bf: ultimate"].isna().tolist() == [False, True, False, True, True]
 
     # The segment "late" has no first factor, so its weights fall on methods with no estimate.
     total = table(same["Live segments"]).set_index("line")["Reserve"]
@@ -161,6 +188,22 @@ def test_a_books_workbook_has_each_segments_exhibit(tmp_path, wrap):
         np.testing.assert_allclose(written.loc[segment].loc[exhibit.index].astype(float), exhibit)
     sheet = openpyxl.load_workbook(path)["Link ratios"]
     assert [cell.number_format[:3] for cell in sheet[6][2:4]] == ['"["', "0.0"]
+
+
+def test_a_method_that_selects_no_factors_has_the_datas_link_ratios(tmp_path):
+    claims, path = claims_of(["plain", "late", "gap"]), tmp_path / "plain.xlsx"
+    method = pc.ExpectedLossRatio(0.7, pattern=[0.4, 0.8, 0.9, 1])
+    method.fit(claims["paid"]).to_excel(path)
+    written = table(values(path)["Link ratios"]).set_index(["line", "origin"])["1-2"]
+    ratios = [80 / 40, 90 / 50, 100 / 45]
+    assert list(written["plain"].index) == [2020, 2021, 2022, "volume", "simple"]
+    assert list(written["plain"]) == pytest.approx([*ratios, 270 / 135, np.mean(ratios)])
+    assert list(written["late"].fillna("")) == [*["from 0"] * 3, "", ""]
+
+    pc.Review({"cl": ("paid", pc.ChainLadder())}).fit(claims).to_excel(path)
+    exhibit = values(path)["Link ratios"]
+    assert exhibit[0][0] == "Link ratios on incurred and their averages"
+    assert table(exhibit)["1-2"][0] == 98 / 70
 
 
 def test_sheets_that_would_be_too_large_give_way_to_a_note(tmp_path, monkeypatch):

@@ -31,14 +31,14 @@ _SETTINGS_LOCK = threading.Lock()
 def figure_html(number: int, caption: str, draw: Callable[[], Figure]) -> str:
     """Draw a plot, or say why it cannot be drawn."""
     name, picture = escape(visible(caption)), ""
-    text = f"<strong>Figure {number}.</strong> {name}"
+    text = f"<strong>Figure {number}.</strong> {name}" if name else ""
     try:
         with without_pyplot(), silenced():  # matplotlib warns of letters that its own font lacks
             svg = b64encode(_svg(draw())).decode()
         picture = f'<img alt="{name or "Plot"}" src="data:image/svg+xml;base64,{svg}">'
     except PanelcredError as reason:
         text += f"{'. ' * bool(name)}This plot is not drawn. {escape(str(reason))}"
-    return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
+    return f"<figure>{picture}{f'<figcaption>{text}</figcaption>' * bool(text)}</figure>"
 
 
 def _svg(figure: Figure) -> bytes:

@@ -8,7 +8,13 @@ from panelcred.core.errors import show, show_some
 from panelcred.core.export.workbook import AS_FITTED_TAB, Further, Namer
 from panelcred.core.export.xlsx import Condition, Page
 from panelcred.reserving.base import sheets
-from panelcred.reserving.base.link_ratio_sheet import LEFT_OUT, LinkRatios, LinkRatioSheet
+from panelcred.reserving.base.link_ratio_sheet import (
+    LEFT_OUT,
+    LinkRatios,
+    LinkRatioSheet,
+    data_ratios,
+    link_ratio_sheets,
+)
 from panelcred.reserving.base.projection import Projection
 from panelcred.reserving.base.recipe import FactorSelection, Recipe
 from panelcred.reserving.base.result import link_ratios_of, recipe_of, workings
@@ -66,12 +72,18 @@ def live_sheets(
     for name, sheet in live.items():
         method = workings(choice.fits[name]).projection.title
         title = f"Method {show(name)}: {method} on {choice.bases[name]}"
-        pages.append((sheet.table.page(Heading(title, sheet.rule, "", guide.CHECK)), title))
+        pages.append((sheet.table.page(Heading(title, *sheet.rules, guide.CHECK)), title))
     pages += [_factor_page(one) for one in factors]
+    fixed = {one.sheet.name for one in factors if not one.sheet.is_live}
+    for basis in [one for one in data if one not in {sheet.basis for sheet in factors}]:
+        exhibit = link_ratio_sheets(
+            replace(data_ratios(claims[basis]), of=f" on {basis}"), free_name
+        )
+        pages, notes = [*pages, *exhibit.pages], [*notes, *exhibit.notes]
+        fixed |= {page.name for page, _ in exhibit.pages}
     for basis, triangle in data.items():
         title = f"Cumulative {basis} claims, by development"
         pages.append((triangle.table.page(Heading(title, "These are data, not inputs.")), title))
-    fixed = {one.sheet.name for one in factors if not one.sheet.is_live}
     pages = [(_marked(page, page.name not in fixed), description) for page, description in pages]
     return Further(pages, notes, guide.CHECK, guide.IS_CHANGED)
 
@@ -168,9 +180,9 @@ def _is_formula(recipe: Recipe) -> bool:
 def _is_same(sheet: LinkRatioSheet, ratios: LinkRatios) -> bool:
     """Tell whether a live sheet has these factors already, selected in the same way."""
     ours, theirs = sheet.ratios.selection, ratios.selection
-    if not sheet.is_live or not np.array_equal(
-        sheet.ratios.factors, ratios.factors, equal_nan=True
-    ):
+    assert sheet.ratios.factors is not None
+    assert ratios.factors is not None
+    if not (sheet.is_live and np.array_equal(sheet.ratios.factors, ratios.factors, equal_nan=True)):
         return False
     if ours is None or theirs is None:
         return ours is theirs

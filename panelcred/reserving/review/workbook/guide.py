@@ -25,6 +25,7 @@ _LEGEND = [
 _RULES = [
     "Weights are divided by their sum. A negative one, or one on a method with n/a, gives n/a.",
     "An override takes the place of the weighted ultimate. Clear its cell to go back.",
+    "A cleared factor or loss ratio gives no figure. For no tail, type 1. A cleared weight is 0.",
     "Methods with the same triangle and factors share one sheet of factors, which names them.",
     "A changed factor changes no other: a fitted tail or curve is not fitted again.",
     "Changed data does not move the averages or the selected factors. Fit the review again.",

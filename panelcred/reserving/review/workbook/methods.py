@@ -11,7 +11,14 @@ from panelcred.reserving.base import sheets
 from panelcred.reserving.base.link_ratio_sheet import LinkRatioSheet
 from panelcred.reserving.base.recipe import Recipe
 from panelcred.reserving.base.sheets import EMPTY, FACTOR, INPUT, SHARE, words
-from panelcred.reserving.review.workbook.table import NA, Column, Formula, OriginTable, by_row
+from panelcred.reserving.review.workbook.table import (
+    NA,
+    Column,
+    Formula,
+    OriginTable,
+    by_row,
+    filled,
+)
 from panelcred.triangle.triangle import Triangle
 
 MOST_ITERATIONS = 10  # each has its columns
@@ -69,7 +76,7 @@ class MethodSheet:
     ultimate: Column
     change: Column
     is_fixed: Bools
-    rule: str
+    rules: tuple[str, str]
 
 
 def method_sheet(
@@ -98,7 +105,7 @@ def method_sheet(
     change = table.add_comparison("Ultimate as fitted", ultimate, fitted, sizes)
     if is_fixed.any():
         _add_reasons(table, is_fixed, fitted)
-    return MethodSheet(table, ultimate, change, is_fixed, rule)
+    return MethodSheet(table, ultimate, change, is_fixed, (rule, _loss_ratio_rule(recipe)))
 
 
 def _reconciled(
@@ -156,30 +163,36 @@ def _from_exposure(
 ) -> tuple[Column, str]:
     """Add the columns of a method that uses exposure, and say in words what they do."""
     exposure, developed, levels = data.exposure_in(table), None, None
+    inputs: list[Column] = []
+
+    def add_input(header: str, values: Floats, number_format: str) -> Column:
+        inputs.append(table.add(header, values, None, number_format, INPUT))
+        return inputs[-1]
+
     if factors is not None:
         to_ultimate = _to_ultimate(table, data, factors)
         shares = divide(1, to_ultimate.values)
         developed = table.add("Share developed", shares, by_row("1/{}", to_ultimate), SHARE)
     elif needs_pattern(recipe):
         assert recipe.developed is not None
-        developed = table.add("Share developed", recipe.developed, None, SHARE, INPUT)
+        developed = add_input("Share developed", recipe.developed, SHARE)
     if recipe.on_level is not None and recipe.trend_factors is not None:
         levels = (
-            table.add("On-level factor", recipe.on_level, None, FACTOR, INPUT),
-            table.add("Trend factor", recipe.trend_factors, None, FACTOR, INPUT),
+            add_input("On-level factor", recipe.on_level, FACTOR),
+            add_input("Trend factor", recipe.trend_factors, FACTOR),
         )
     header = "Expected loss ratio" if levels is None else "On-level loss ratio"
     if recipe.loss_ratios is not None:
-        ratio = table.add(header, recipe.loss_ratios, None, SHARE, INPUT)
+        ratio = add_input(header, recipe.loss_ratios, SHARE)
     else:
         assert developed is not None
         assert recipe.cape_cod_decay is not None
-        parts = _cape_cod_parts(table, latest, exposure, developed, levels)
+        parts = _cape_cod_parts(table, latest, exposure, developed, levels, inputs)
         ratio = table.add(header, *_cape_cod_ratio(table, *parts, recipe.cape_cod_decay), SHARE)
     if levels is not None:
         own = divide(ratio.values * levels[0].values, levels[1].values)
         ratio = table.add("Expected loss ratio", own, by_row("{}*{}/{}", ratio, *levels), SHARE)
-    ultimate = table.total(table.add_product("Expected losses", exposure, ratio))
+    ultimate = table.total(table.add_product("Expected losses", exposure, ratio, inputs))
     if recipe.formula == "expected_loss_ratio":
         return ultimate, "Ultimate = exposure × expected loss ratio."
 
@@ -196,6 +209,17 @@ def _from_exposure(
     return ultimate, rule
 
 
+def _loss_ratio_rule(recipe: Recipe) -> str:
+    """Say in words where the expected loss ratios come from, unless they are plain inputs."""
+    rules = []
+    if (decay := recipe.cape_cod_decay) is not None:
+        weights = f", each weighted by {decay:g} ^ years away" * (decay != 1)
+        rules.append(f"Loss ratio = all origins' losses ÷ their used-up exposure{weights}.")
+    if recipe.on_level is not None:
+        rules.append("Expected loss ratio = on-level loss ratio × on-level factor ÷ trend factor.")
+    return " ".join(rules)
+
+
 def needs_pattern(recipe: Recipe) -> bool:
     """Tell whether the ultimates depend on the development factors."""
     return recipe.formula != "expected_loss_ratio" or recipe.loss_ratios is None
@@ -207,13 +231,14 @@ def _cape_cod_parts(
     exposure: Column,
     developed: Column,
     levels: tuple[Column, Column] | None,
+    inputs: list[Column],
 ) -> tuple[Column, Column]:
     """Add the losses and the exposure used up, of the origins that count in the loss ratio."""
     has_exposure = exposure.values > 0
     counts = has_exposure & ~np.isnan(developed.values)
 
     def add(header: str, *parts: Column) -> Column:
-        product = by_row("*".join(["{}"] * len(parts)), *parts)
+        product = filled(inputs, by_row("*".join(["{}"] * len(parts)), *parts))
 
         def formula(segment: int, origin: int) -> str:
             if counts[segment, origin]:

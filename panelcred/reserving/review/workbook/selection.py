@@ -12,7 +12,14 @@ from panelcred.reserving.base import sheets
 from panelcred.reserving.base.sheets import BOLD, INPUT, PLAIN, SHARE, Heading, figure, words
 from panelcred.reserving.review.record import Choice
 from panelcred.reserving.review.workbook.methods import MethodSheet, TriangleSheet
-from panelcred.reserving.review.workbook.table import NA, Column, Formula, OriginTable, by_row
+from panelcred.reserving.review.workbook.table import (
+    NA,
+    Column,
+    Formula,
+    OriginTable,
+    across,
+    by_row,
+)
 
 _SUMMED = ("Paid", "Incurred", "Case reserves", "IBNR", "Reserve", "Ultimate", "Ultimate as fitted")
 _NO_WEIGHT, _NO_ESTIMATE = "no weight", "weight on n/a"
@@ -41,7 +48,7 @@ def add_selection(
         table.add(f"{name}: weight", values, None, SHARE, INPUT)
         for name, values in zip(choice.names, choice.weights, strict=True)
     ]
-    shares, amounts = _across(weights), _across(ultimates)
+    shares, amounts = across(weights), across(ultimates)
     total = table.add(
         "Sum of weights", choice.weights.sum(axis=0), lambda *at: f"SUM({shares(*at)})", SHARE
     )
@@ -76,7 +83,7 @@ def add_selection(
     table.add_cells(
         "Reason for override",
         override.values,
-        lambda *at: words(reasons.get(at, ""), INPUT.but(side="right")),
+        lambda *at: words(reasons.get(at, ""), INPUT.but(side="right", is_wrapped=True)),
         min(max([18, *map(len, reasons.values())]) + 2, 60),
     )
     return table.total(selected, may_lapse=True), Result(weighted, change)
@@ -89,10 +96,6 @@ def _link(source: Column) -> Formula:
     """
     has_value = source.table.has_value
     return lambda *at: f"IFERROR({source.from_afar(*at)},{NA})" if has_value[at] else ""
-
-
-def _across(columns: list[Column]) -> Formula:
-    return by_row("{}:{}", columns[0], columns[-1])
 
 
 def _add_overrides(table: OriginTable, choice: Choice) -> Column:

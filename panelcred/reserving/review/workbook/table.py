@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -115,11 +115,17 @@ class OriginTable:
 
         return self.add_cells(header, values, cell)
 
-    def add_product(self, header: str, left: Column, right: Column) -> Column:
-        """Add a product, which is zero if one part is zero, even if the other is undefined."""
+    def add_product(
+        self, header: str, left: Column, right: Column, inputs: Sequence[Column] = ()
+    ) -> Column:
+        """Add a product, which is zero if one part is zero, even if the other is undefined.
+
+        `inputs` are neighbouring columns that it rests on, and that must not be blank.
+        """
+        multiplied = filled(inputs, by_row("{}*{}", left, right))
 
         def formula(segment: int, origin: int) -> str:
-            product = f"{left.at(segment, origin)}*{right.at(segment, origin)}"
+            product = multiplied(segment, origin)
             for one, other in ((left, right), (right, left)):
                 if one.values[segment, origin] == 0 and np.isnan(other.values[segment, origin]):
                     return f"IF({one.at(segment, origin)}=0,0,{product})"
@@ -185,3 +191,16 @@ class OriginTable:
 def by_row(template: str, *columns: Column) -> Formula:
     """Make a formula of cells in its own row, as in ``by_row("{}-{}", ultimate, paid)``."""
     return lambda segment, origin: template.format(*(one.at(segment, origin) for one in columns))
+
+
+def across(columns: Sequence[Column]) -> Formula:
+    """Give the range of some neighbouring columns, in a formula's own row."""
+    return by_row("{}:{}", columns[0], columns[-1]) if columns[1:] else columns[0].at
+
+
+def filled(inputs: Sequence[Column], formula: Formula) -> Formula:
+    """Make a formula give an error if any of some neighbouring inputs is blank."""
+    if not inputs:
+        return formula
+    cells = across(inputs)
+    return lambda *at: sheets.unless_blank(cells(*at), formula(*at))
