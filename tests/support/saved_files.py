@@ -7,10 +7,10 @@ import math
 from pathlib import Path
 
 import panelcred as pc
-from support import saved_data, saved_reserving
+from support import saved_data, saved_pricing, saved_reserving
 
 FIXTURES = Path(__file__).parents[1] / "storage" / "fixtures" / "v1"
-_SAMPLE_MODULES = [saved_data, saved_reserving]
+_SAMPLE_MODULES = [saved_data, saved_pricing, saved_reserving]
 SAMPLE_NAMES = [name for module in _SAMPLE_MODULES for name in module.SAMPLES]
 
 

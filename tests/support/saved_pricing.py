@@ -1,6 +1,7 @@
 """Small pricing models of every kind, and the rows that they price."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ def _policies(n_risks, n_years, seed):
             "risk": [f"R{one}" for one in risk],
             "region": risk % 3,
             "broker": np.array(list("abcd"))[broker],
+            "zone": np.arange(n) % 10,
             "year": LAST_YEAR - n_years + 1 + years,
             "t": years + 1.0,
             "use": rng.choice(["private", "fleet", "hire"], n),
@@ -62,6 +64,11 @@ def next_year(data=None):
     return rows
 
 
+def rows_to_price():
+    """Next year's rows that every sample can price."""
+    return next_year().query("use != 'hire' or region != 1")
+
+
 def credibility(formula="ratio ~ 1 + (1 | risk)", data=None, **settings):
     model = pc.Credibility(formula, weights="exposure", **settings)
     return model.fit(policies() if data is None else data)
@@ -88,16 +95,39 @@ def bayesian(prior=None):
     ).fit(policies())
 
 
+def in_miniature(formula="ratio ~ 1 + (1 | risk)", data=None, **settings):
+    """Fit a small book as a large one is fitted, but with few nodes, so that its file is small."""
+    with (
+        patch("panelcred.mixed.joint.crossing._MOST_DENSE", 4),
+        patch.multiple("panelcred.core.formulas.design", _WIDE=10, _LARGE=0),
+        patch("panelcred.credibility.linear.drift.posterior._MOST_NODES", 3),
+        patch.multiple(
+            "panelcred.credibility.linear.uncertainty.posterior", _FEWEST_NODES=3, _MOST_NODES=3
+        ),
+    ):
+        fit = credibility(formula, data, **settings)
+        fit.predict(next_year(data), interval=0.9)  # the nodes are found once, and kept
+    return fit
+
+
 SAMPLES = {
     "credibility_classical": lambda: credibility(
         "ratio ~ t + (t | risk)", method="classical", intercept="barycentre"
     ),
-    "credibility_reml": credibility,
-    "credibility_integrated": lambda: credibility(method="integrated"),
+    "credibility_reml": in_miniature,
+    "credibility_integrated": lambda: in_miniature(method="integrated"),
     "credibility_nested": lambda: credibility("ratio ~ 1 + (1 | region/risk)", method="classical"),
-    "credibility_ar1": lambda: credibility(errors="ar1", time="year", rho=0.4),
+    "credibility_ar1": lambda: in_miniature(errors="ar1", time="year"),
     "credibility_robust": lambda: credibility(robust=True, method="classical"),
-    "credibility_drift": lambda: credibility(data=policies(4, 4), drift=True, time="year"),
+    "credibility_drift": lambda: in_miniature(
+        data=policies(6, 5, 7), drift=True, time="year", robust=True
+    ),
+    "credibility_crossed": lambda: in_miniature(
+        "ratio ~ 1 + (1 | broker) + (1 | region/risk)",
+        within=600,
+        between={"broker": 50, "region": 40, "risk": 200},
+    ),
+    "credibility_wide": lambda: in_miniature("ratio ~ C(zone) + (1 | risk)", policies(12, 4)),
     "bayesian": bayesian,
     "limited_fluctuation": lambda: pc.LimitedFluctuation(
         "claims / exposure", risk="risk", weights="exposure"
@@ -110,19 +140,22 @@ SAMPLES = {
         " + offset(log(exposure))",
         exposure=None,
     ),
+    "rating_empty_cell": lambda: rating(
+        "claims ~ use * C(region)", data=policies().query("use != 'hire' or region != 1")
+    ),
     "rating_ohlsson": lambda: rating("claims ~ use + (1 | risk)"),
     "rating_ml": lambda: rating("claims ~ age + (1 | risk)", "negative_binomial"),
     "rating_ml_logit": lambda: rating("lapses ~ 1 + (1 | broker)", "binomial", exposure="trials"),
-    "rating_ml_crossed": lambda: rating("claims ~ age + (1 | risk) + (1 | broker)"),
+    "rating_ml_crossed": lambda: rating("claims ~ t + (1 | broker) + (t || risk)"),
     "tariff": tariff,
 }
 
 
 def figures(fit):
     """Key numbers of a fit, with its prices for next year."""
-    rows, table = next_year(), fit.to_frame().select_dtypes(float)
+    rows, table = rows_to_price(), fit.to_frame().select_dtypes(float)
     found = {"table": table.to_numpy().ravel().tolist(), "predict": fit.predict(rows).tolist()}
     if not isinstance(fit, pc.Tariff | pc.LimitedFluctuationResult):
         bounds = fit.predict(rows, interval=0.9)
-        found |= {name: bounds[name].tolist() for name in ("lower", "upper")}
+        found |= {name: bounds[name].tolist() for name in bounds.select_dtypes(float)}
     return found

@@ -103,7 +103,11 @@ class BayesianResult(ExperienceResult):
         asked, back = np.unique(np.append(places, -1), return_inverse=True)
         weight = np.append(self._experience.weight, 0)[asked]
         total = np.append(self._experience.total, 0)[asked]
-        table = premium_table(self._record.updating, weight, total)[["z", "premium", "rmse"]]
+        new = premium_table(self._record.updating, np.zeros(1), np.zeros(1))
+        new["premium"] = self._premiums["collective"].iloc[0]
+        table = pd.DataFrame(
+            {name: np.append(self._premiums[name], new[name]) for name in ("z", "premium", "rmse")}
+        ).iloc[asked]
         if interval is None:
             return table["premium"].iloc[back[:-1]].set_axis(index)
         check_number("interval", interval, above=0, below=1)

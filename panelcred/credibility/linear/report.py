@@ -31,6 +31,7 @@ from panelcred.credibility.linear.row_sums import RowSums
 from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.moments import between_drivers
 
+INFLUENTIAL_ROWS = "influential_rows"  # the kind of the note that quotes residuals
 _COLLECTIVES = {
     "credibility": "credibility-weighted",
     "volume": "volume-weighted",
@@ -355,4 +356,4 @@ def _influence_note(fit: LinearFit, residuals: pd.DataFrame | None) -> list[str]
     ]
     lead = "Most influential or outlying rows, with their standardised residuals"
     lead += " after limiting" * (fit.pricing.excess is not None)
-    return [f"{lead}: {', '.join(named)}."] if named else []
+    return [Note(f"{lead}: {', '.join(named)}.", kind=INFLUENTIAL_ROWS)] if named else []

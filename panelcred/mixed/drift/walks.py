@@ -10,6 +10,7 @@ nothing moves.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from panelcred.core.arrays import Floats, Ints
 from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
 from panelcred.mixed.drift.predictor import DriftPredictor
 from panelcred.mixed.drift.search import Optimum, maximise
+from panelcred.mixed.predictor import Predictor
 from panelcred.mixed.reduction import Rows
 
 T_DEGREES = 4.0
@@ -37,11 +39,56 @@ class Points(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Outlook:
+    """The walks from the last period on, where a prediction stays put and its error grows.
+
+    Attributes
+    ----------
+    last : Predictor
+        The predictor of the last `period`.
+    scale : float
+        σ².
+    steps : (float, float)
+        The variance that a group's level and the common level gain in a unit of time.
+    """
+
+    last: Predictor
+    period: float
+    scale: float
+    steps: tuple[float, float]
+    is_proportional: bool
+
+    def predict(self, points: Points) -> tuple[Floats, Floats]:
+        """Return each row's prediction and its mean squared error."""
+        rows = points.x, np.ones((len(points.times), 1)), points.groups
+        mean, (own, common) = self.last.mean(*rows) + points.offset, self.steps
+        growth = own + common * (mean**2 if self.is_proportional else 1)
+        return mean, self.last.mean_squared_error(*rows) + growth * (points.times - self.period)
+
+
+@dataclass(frozen=True, eq=False)
 class Walks:
     """The linear model's predictor, and whether its common level multiplies."""
 
     linear: DriftPredictor
     is_proportional: bool
+
+    @property
+    def scale(self) -> float:
+        """σ²."""
+        return self.linear.solution.scale
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """All that the last period and later ones need."""
+        linear, scale = self.linear, self.scale
+        steps = scale * linear.ratios.own, scale * linear.ratios.common
+        period = float(linear.likelihood.periods[-1])
+        return Outlook(linear.last_period(), period, scale, steps, self.is_proportional)
+
+    def own_and_gain(self, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
+        """Return the mean of each group's departures, and its credibility."""
+        return self.linear.own_and_gain(groups, times)
 
     def sizes(self, times: Floats) -> Floats:
         """Return what the common level multiplies by, which is one from the last period on."""
@@ -57,6 +104,8 @@ class Walks:
     def predict(self, points: Points) -> tuple[Floats, Floats]:
         """Return each row's prediction and its mean squared error."""
         x, groups, times, _ = points
+        if (times >= self.linear.likelihood.periods[-1]).all():
+            return self.outlook.predict(points)
         sizes = self.sizes(times)
         mean = self.common_mean(points) + sizes * self.linear.own_level(groups, times)
         loadings = mean / sizes if self.is_proportional else np.ones(len(times))
@@ -135,7 +184,7 @@ def fit_walks(
         before = multipliers, log_sizes
         for _ in range(_UPDATES_PER_CLIMB):
             if has_t_errors:
-                standard = squares(walks) / walks.linear.solution.scale
+                standard = squares(walks) / walks.scale
                 multipliers = (T_DEGREES + 1) / (T_DEGREES + standard)
             if is_proportional:
                 step = np.clip(walks.linear.common_level(times) - log_sizes, -1, 1)

@@ -129,6 +129,8 @@ def joint_predictor(
                 gain=with_empty_group(gain, 0.0),
             )
         )
+    # The same numbers but for rounding, so that a saved fit needs only one copy.
+    coefficients[:width] = np.concatenate([layer.effects.ravel() for layer in layers[1:]])
     smoother = stacks.premultiply(sigma * likelihood.layers[0].basis, smoother)
     coupling = np.zeros((rows.shape[2] + 1, len(rows), rows.shape[1] - 1))
     coupling[:-1] = stacks.product(smoother, rows[:, :-1]).transpose(2, 0, 1)

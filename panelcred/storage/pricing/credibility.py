@@ -12,6 +12,7 @@ import pandas as pd
 from panelcred.core.arrays import Floats
 from panelcred.core.formulas.design import Design
 from panelcred.core.formulas.parsing import Formula
+from panelcred.core.notes import without
 from panelcred.core.plotting import Plots, plots_of
 from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import Partial, not_saved, only
@@ -23,11 +24,13 @@ from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.portfolio import Portfolio, parse_credibility_formula
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.record import LinearFit
+from panelcred.credibility.linear.report import INFLUENTIAL_ROWS
 from panelcred.credibility.linear.result import CredibilityResult, account_of, record_of
 from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.robust.report import LIMITED_ROWS
 from panelcred.credibility.linear.settings import Settings
 from panelcred.credibility.linear.uncertainty.integrated import IntegratedPricing
+from panelcred.mixed.wide import WidePredictor
 from panelcred.storage.pricing import reports, time_series, variances
 from panelcred.storage.pricing.designs import read_design, write_design
 from panelcred.storage.pricing.matrices import read_groups
@@ -119,7 +122,7 @@ class LoadedCredibilityResult(CredibilityResult):
         if self._is_default(at):
             return self._levels[self._record.grouping].premiums.copy()
         portfolio = self._record.portfolio
-        if set(portfolio.covariates) - set(portfolio.pricing_point(at)) or self._has_drift:
+        if set(portfolio.covariates) - set(portfolio.pricing_point(at)):
             raise not_saved(
                 "This premium table needs each risk's past rows, and a model that is loaded from "
                 "a file has none. Use predict(rows)."
@@ -180,7 +183,7 @@ def write(result: CredibilityResult) -> dict[str, object]:
         "converged": bool(result.converged),
         "singular": bool(result.singular),
         "within_variance": result.within_variance,
-        "relative_within": pricing.structure.relative_within,
+        "relative_within_variances": pricing.structure.relative_within,
         "rho": result.rho,
         "barycentre": pricing.structure.barycentre is not None,
         "design": write_design(portfolio.fixed),
@@ -216,15 +219,19 @@ def _levels(result: CredibilityResult) -> list[_Level]:
     for one in map(result.level, result.groupings):
         summary = one.summary()
         tables = {name: table for name, table in summary.tables.items() if name != LIMITED_ROWS}
-        levels.append(
-            _Level(one.to_frame(), replace(summary, tables=tables), account_of(one, None))
-        )
+        summary = replace(summary, tables=tables, notes=[*without(summary.notes, INFLUENTIAL_ROWS)])
+        levels.append(_Level(one.to_frame(), summary, account_of(one, None)))
     return levels
 
 
 def write_account(account: Account) -> dict[str, object]:
     """Store what a comparison says of a fit."""
-    return {**account._asdict(), "cautions": list(account.cautions)}
+    return {
+        "facts": account.facts,
+        "method": account.method,
+        "cautions": list(account.cautions),
+        "caption": account.caption,
+    }
 
 
 def read_account(field: Field) -> Account:
@@ -266,6 +273,9 @@ def read(_: type, field: Field) -> CredibilityResult:
     ]
     groupings = _read_groupings(field, model, stored, premiums)
     pricing = _read_pricing(field, groupings)
+    has_drift = isinstance(pricing, DriftPricing)
+    field["drift"].check(has_drift == bool(model.drift), "must go with the setting drift")
+    field["method"].check(not has_drift or method in ("reml", "ml"), "cannot go with drift")
     posterior = variances.read_nodes(field["variance_nodes"], pricing, method)
     if method == "integrated":
         parts = {one.name: getattr(pricing, one.name) for one in fields(Pricing)}
@@ -352,25 +362,30 @@ def _read_portfolio(
 def _read_pricing(field: Field, groupings: Groupings) -> Pricing:
     sizes = Sizes.of(groupings)
     structure = only(
-        within=field["within_variance"].number(),
-        rho=field["rho"].optional(Field.number),
-        relative_within=field["relative_within"].optional(
+        within=reports.read_variance(field["within_variance"]),
+        rho=reports.read_rho(field["rho"], has_rho=field["autocorrelation"].raw is not None),
+        relative_within=field["relative_within_variances"].optional(
             lambda one: one.floats(sizes.shapes[0].groups)
         ),
         converged=field["converged"].flag(),
         barycentre=only() if field["barycentre"].flag() else None,
     )
-    parts = (
+    predictor = read_predictor(field["predictor"], sizes, has_z=True)
+    if isinstance(predictor, WidePredictor):
+        groupings = replace(groupings, portfolios=(_with_sparse_rows(groupings.portfolios[0]),))
+    pricing = Pricing(
         groupings,
         structure,
-        read_predictor(field["predictor"], sizes, has_z=True),
+        predictor,
         field["autocorrelation"].optional(lambda one: time_series.read_autocorrelation(one, sizes)),
+        field["excess"].optional(_read_excess),
     )
-    excess: Any = field["excess"].optional(_read_excess)
-    if field["drift"].raw is None:
-        return Pricing(*parts, excess)
-    walks = time_series.read_drift(field["drift"], sizes, str(groupings.portfolios[0].time))
-    return DriftPricing(*parts, excess=excess, walks=walks, multipliers=only())
+    return field["drift"].optional(lambda one: time_series.read_drift(one, pricing)) or pricing
+
+
+def _with_sparse_rows(portfolio: Portfolio) -> Portfolio:
+    fixed = portfolio.fixed
+    return replace(portfolio, fixed=replace(fixed, is_sparse=not fixed.has_interactions))
 
 
 def _read_excess(field: Field) -> Excess:

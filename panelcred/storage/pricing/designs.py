@@ -40,7 +40,6 @@ def write_design(design: Design) -> dict[str, object]:
         },
         "offsets": design.offsets and write_design(design.offsets),
         "constant_offset": design.constant_offset,
-        "sparse": design.is_sparse,
     }
 
 
@@ -106,7 +105,6 @@ def read_design(field: Field, *, is_offset: bool = False) -> Design:
         offsets,
         field["constant_offset"].number(),
         field["dropped"].optional(lambda one: _read_aliases(one, len(names))),
-        field["sparse"].flag(),
     )
 
 

@@ -5,11 +5,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from panelcred.core.arrays import Ints
+from panelcred.core.arrays import Floats, Ints
 from panelcred.core.storage.fields import Field
 from panelcred.mixed.columns import Matrix
 from panelcred.mixed.sparse.elimination import Elimination
 from panelcred.mixed.sparse.factor import Factor
+
+
+def read_finite(field: Field, *shape: int | None) -> Floats:
+    """Read an array on which premiums rest."""
+    field.check(np.isfinite(values := field.floats(*shape)).all(), "must hold finite numbers")
+    return values
 
 
 def write_matrix(matrix: Matrix) -> Any:
@@ -36,24 +42,26 @@ def read_matrix(field: Field, n_rows: int, n_columns: int) -> Matrix:
     return sparse.csr_array((entries, columns, starts), shape=(n_rows, n_columns))
 
 
-def write_precision(factor: Factor) -> dict[str, object]:
-    """Store the symmetric matrix that was factorised."""
+def write_precision(factor: Factor, places: Ints | None = None) -> Any:
+    """Store the upper triangle of a factorised matrix. `places` renumbers its rows and columns."""
     rows, columns, values, diagonal = factor.matrix
-    return {
-        "rows": rows.astype(np.int64),
-        "columns": columns.astype(np.int64),
-        "entries": values,
-        "added_to_diagonal": np.broadcast_to(np.asarray(diagonal, float), factor.layout.size),
-    }
+    size = factor.layout.size
+    places = np.arange(size) if places is None else places
+    low, high = np.sort([np.r_[places[rows], places], np.r_[places[columns], places]], axis=0)
+    # Repeated entries are added in the order in which the factor added them.
+    keys, slots = np.unique(low * size + high, return_inverse=True)
+    entries = np.bincount(slots, np.r_[values, np.broadcast_to(diagonal, size)])
+    return write_matrix(sparse.csr_array((entries, np.divmod(keys, size)), shape=(size, size)))
 
 
-def read_precision(field: Field, size: int | None) -> Factor:
+def read_precision(field: Field, places: Ints | None = None) -> Factor:
     """Factorise what `write_precision` stores."""
-    diagonal, entries = field["added_to_diagonal"].floats(size), field["entries"].floats(None)
-    rows, columns = (
-        field[side].ints(len(entries), within=range(len(diagonal))) for side in ("rows", "columns")
-    )
-    factor = Elimination.of(len(diagonal), rows, columns).factor(entries, diagonal)
+    if places is None:
+        places = np.arange(len(field["row_starts"].ints(None)) - 1)
+    field.check("row_starts" in field, "must be a sparse matrix")
+    upper, back = read_matrix(field, len(places), len(places)).tocoo(), np.argsort(places)
+    field.check((upper.row <= upper.col).all(), "must be an upper triangle")
+    factor = Elimination.of(len(places), back[upper.row], back[upper.col]).factor(upper.data)
     field.check(np.isfinite(factor.log_determinant), "must be positive definite")
     return factor
 

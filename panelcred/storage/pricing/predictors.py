@@ -10,12 +10,11 @@ from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import only
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.mixed.columns import Shape
-from panelcred.mixed.drift.likelihood import Ratios, Solution
-from panelcred.mixed.drift.predictor import DriftPredictor
 from panelcred.mixed.joint.predictor import JointPredictor, SparseErrors
 from panelcred.mixed.predictor import Effects, Predictor
 from panelcred.mixed.wide import WidePredictor
 from panelcred.storage.pricing.matrices import (
+    read_finite,
     read_matrix,
     read_precision,
     write_matrix,
@@ -58,9 +57,8 @@ def write_predictor(predictor: Predictor | JointPredictor, *, has_z: bool) -> di
     sparse = predictor.sparse_errors
     return {
         **stored,
-        "shared_params": predictor.coefficients,
         "shared_root": predictor.shared_root,
-        "shared_coupling": predictor.coupling,
+        "shared_coupling": list(predictor.coupling.swapaxes(0, 1)),
         "further_errors": sparse
         and {
             "precision": write_precision(sparse.factor),
@@ -84,7 +82,7 @@ def _write_effects(layer: Effects, *, has_z: bool) -> dict[str, object]:
 def read_predictor(field: Field, sizes: Sizes, *, has_z: bool) -> Predictor | JointPredictor:
     """Read what `write_predictor` stores."""
     p, (q, n_groups) = sizes.n_fixed, sizes.shapes[0]
-    fixed = field["params"].floats(p), field["params_cov_root"].floats(p, None)
+    fixed = read_finite(field["params"], p), field["params_cov_root"].floats(p, None)
     stored, slots = field["groupings"].items(), n_groups + 1
     field["groupings"].check(len(stored) == len(sizes.shapes), "must be the formula's")
     layers = [
@@ -101,11 +99,14 @@ def read_predictor(field: Field, sizes: Sizes, *, has_z: bool) -> Predictor | Jo
         by_term = list(map(csr_array, by_term))
         return WidePredictor(**own, coupling=only(), error_root=error_root, sparse_coupling=by_term)
     shared_root = field["shared_root"].floats(sizes.width, None)
+    by_term = field["shared_coupling"].items()
+    field["shared_coupling"].check(len(by_term) == q, "must have a matrix for each random term")
+    field["shared_root"].check(shared_root.shape[1] >= p, "needs a column for each fixed term")
     return JointPredictor(
         layers,
-        field["shared_params"].floats(sizes.width),
+        np.concatenate([*(layer.effects.ravel() for layer in layers[1:]), fixed[0]]),
         shared_root,
-        field["shared_coupling"].floats(slots, q, shared_root.shape[1]),
+        np.stack([one.floats(slots, shared_root.shape[1]) for one in by_term], axis=1),
         field["further_errors"].optional(lambda one: _read_sparse_errors(one, sizes)),
         error_root,
     )
@@ -113,11 +114,11 @@ def read_predictor(field: Field, sizes: Sizes, *, has_z: bool) -> Predictor | Jo
 
 def _read_effects(field: Field, shape: Shape, *, has_z: bool) -> list[Any]:
     q, slots = shape.terms, shape.slots
-    effects = field["effects"].floats(q, slots)
+    effects = read_finite(field["effects"], q, slots)
     if not has_z:
         return [only(), effects, only(), only()]
     own, gain = field["own_effects"].floats(q, slots), field["credibility"].floats(q, q, slots)
-    return [field["between_root"].floats(q, None), effects, own, gain]
+    return [read_finite(field["between_root"], q, None), effects, own, gain]
 
 
 def _read_by_term(field: Field, n_terms: int, n_rows: int, n_columns: int) -> list[Any]:
@@ -127,44 +128,7 @@ def _read_by_term(field: Field, n_terms: int, n_rows: int, n_columns: int) -> li
 
 
 def _read_sparse_errors(field: Field, sizes: Sizes) -> SparseErrors:
-    factor, first = read_precision(field["precision"], None), sizes.shapes[0]
+    factor, first = read_precision(field["precision"]), sizes.shapes[0]
     loading = read_matrix(field["loading"], sizes.width, factor.layout.size)
     coupling = _read_by_term(field["coupling"], first.terms, first.slots, factor.layout.size)
     return SparseErrors(factor, csr_array(loading), list(map(csr_array, coupling)))
-
-
-def write_walks(walks: DriftPredictor) -> dict[str, object]:
-    """Store where the levels stood in the last period, which is all that a later one needs."""
-    return {
-        "within_variance": float(walks.solution.scale),
-        "variance_ratios": np.array(walks.ratios, dtype=float),
-        "coefficients": walks.solution.coefficients,
-        "coefficients_root": walks.solution.root,
-        "last_levels": walks.levels[-1],
-        "last_variances": walks.variances[-1],
-    }
-
-
-def read_walks(field: Field, sizes: Sizes, likelihood: Any) -> DriftPredictor:
-    """Read what `write_walks` stores. Every period is given the last one's values."""
-    n_periods, slots = len(likelihood.periods), sizes.shapes[0].slots
-    width = n_periods - 1 + sizes.n_fixed
-
-    def in_all_periods(name: str, *shape: int) -> Any:
-        return np.broadcast_to(field[name].floats(*shape), (n_periods, *shape))
-
-    solution = Solution(
-        only(),
-        field["within_variance"].number(),
-        field["coefficients"].floats(width),
-        field["coefficients_root"].floats(width, width),
-    )
-    variances = in_all_periods("last_variances", slots)
-    return DriftPredictor(
-        likelihood,
-        Ratios(*field["variance_ratios"].floats(3)),
-        solution,
-        only(predicted=variances, filtered=variances),  # these matter only before the last period
-        in_all_periods("last_levels", slots, width + 1),
-        variances,
-    )

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelcred.core.arrays import Floats
+from panelcred.core.arrays import Floats, Ints
 from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import Partial, not_saved, only
 from panelcred.glm.families import Family
+from panelcred.mixed.columns import runs
 from panelcred.mixed.generalised.curvature import Covariance
 from panelcred.mixed.generalised.design import Grouping, RandomDesign
 from panelcred.mixed.generalised.posterior import NormalPosterior, Posterior, ScalarPosterior
@@ -102,6 +103,25 @@ def interval_lacks(effects: RandomEffects | None) -> list[str]:
     return [_SOME_INTERVALS] * is_tabulated
 
 
+class _Order(NamedTuple):
+    """The engine has the largest grouping first, and a file has the formula's order.
+
+    `groupings` and `places` give the file's position of each of the engine's groupings and effects.
+    """
+
+    groupings: list[int]
+    places: Ints
+
+    @classmethod
+    def of(cls, shapes: Sequence[Grouping], order: Sequence[int] = ()) -> _Order:
+        order = order or sorted(range(len(shapes)), key=lambda at: -shapes[at].size)
+        spans = runs([one.size for one in shapes])
+        return cls(list(order), np.r_[tuple(spans[at] for at in order)])
+
+    def in_file(self, by_effect: Floats) -> Floats:
+        return by_effect.take(np.argsort(self.places), axis=-1)
+
+
 def write_effects(effects: RandomEffects) -> dict[str, object]:
     """Store each grouping's terms and variances, and the effects' posterior and errors."""
     fit = effects.fit
@@ -110,7 +130,7 @@ def write_effects(effects: RandomEffects) -> dict[str, object]:
         {
             "designs": [write_design(design) for design in factor.designs],
             "between_covariance": fit.covariances[at],
-            "modes": fit.modes[at],
+            "modes": fit.modes[at].T,
             "basis": bases[order.index(at)],
         }
         for at, factor in enumerate(effects.factors)
@@ -118,16 +138,15 @@ def write_effects(effects: RandomEffects) -> dict[str, object]:
     return {
         "groupings": groupings,
         "default_grouping": effects.find(None),
-        "order": np.array(order),
-        "posterior": _write_posterior(posterior, fit.family),
+        "posterior": _write_posterior(posterior, fit.family, _Order.of(effects.fitted, order)),
         "intervals": _write_intervals(effects, posterior),
     }
 
 
-def _write_posterior(posterior: Posterior, family: Family) -> dict[str, object]:
+def _write_posterior(posterior: Posterior, family: Family, order: _Order) -> dict[str, object]:
     if isinstance(posterior, NormalPosterior):
-        covariance = _write_covariance(posterior.covariance)
-        return {"form": "normal", "means": posterior.means, "covariance": covariance}
+        covariance = _write_covariance(posterior.covariance, order)
+        return {"form": "normal", "means": order.in_file(posterior.means), "covariance": covariance}
     (means,), (variances,) = posterior.moments()
     grid = None
     if family.link != "log" or posterior.grouping.z is not None:
@@ -143,8 +162,9 @@ def _write_posterior(posterior: Posterior, family: Family) -> dict[str, object]:
     }
 
 
-def _write_covariance(covariance: Covariance) -> dict[str, object]:
-    return {"roots": list(covariance.roots), "precision": write_precision(covariance.factor)}
+def _write_covariance(covariance: Covariance, order: _Order) -> dict[str, object]:
+    roots = [covariance.roots[at] for at in np.argsort(order.groupings)]
+    return {"roots": roots, "precision": write_precision(covariance.factor, order.places)}
 
 
 def _write_intervals(effects: RandomEffects, posterior: Posterior) -> dict[str, object] | None:
@@ -153,14 +173,14 @@ def _write_intervals(effects: RandomEffects, posterior: Posterior) -> dict[str, 
             return None
     elif sum(one.size for one in effects.fitted) * len(effects.root) > 2 * MOST_FOR_INTERVALS:
         return None
-    quantiles = None
+    quantiles, errors, order = None, effects.errors, _Order.of(effects.fitted)
     if isinstance(posterior, ScalarPosterior):
         shares = posterior.shares if isinstance(posterior, _TabulatedPosterior) else _SHARES
         quantiles = {"probabilities": shares, "effects": posterior.quantiles(shares)}
     return {
         "quantiles": quantiles,
-        "covariance": None if effects.is_scalar else _write_covariance(effects.errors.covariance),
-        "responses": effects.errors.responses,
+        "covariance": None if effects.is_scalar else _write_covariance(errors.covariance, order),
+        "coupling": order.in_file(errors.responses),
     }
 
 
@@ -171,11 +191,11 @@ def read_effects(
     stored, places = field["groupings"].items(), range(len(groupings))
     field["groupings"].check(len(stored) == len(groupings), "must be the formula's")
     factors = tuple(map(_read_factor, stored, groupings))
-    order = field["order"].ints(len(groupings), within=places).tolist()
-    field["order"].check(len(set(order)) == len(order), "repeats a grouping")
     shapes = [factor.fitted for factor in factors]
+    order = _Order.of(shapes)
     sizes = [(one.n_terms, one.n_terms) for one in shapes]
-    layout, intervals = RandomDesign(tuple(shapes[at] for at in order)), field["intervals"]
+    layout = RandomDesign(tuple(shapes[at] for at in order.groupings))
+    intervals = field["intervals"]
     fit = GeneralisedFit(
         **dict.fromkeys(["covariance", "dispersion", "dispersion_error", "shape_error"], only()),
         **dict.fromkeys(["loglik", "n_params", "nodes", "converged", "singular"], only()),
@@ -183,23 +203,23 @@ def read_effects(
         params=params,
         covariances=tuple(stored[at]["between_covariance"].floats(*sizes[at]) for at in places),
         modes=tuple(
-            stored[at]["modes"].floats(one.n_levels + 1, one.n_terms)
+            stored[at]["modes"].floats(one.n_terms, one.n_levels + 1).T
             for at, one in enumerate(shapes)
         ),
         mode_covariances=only(),
-        _posterior=_read_posterior(field["posterior"], intervals, layout, family),
-        _order=tuple(order),
-        _triangles=tuple(_read_basis(stored[at]["basis"], sizes[at]) for at in order),
+        _posterior=_read_posterior(field["posterior"], intervals, layout, order, family),
+        _order=tuple(order.groupings),
+        _triangles=tuple(_read_basis(stored[at]["basis"], sizes[at]) for at in order.groupings),
     )
     errors = only()
     if intervals.raw is not None:
-        by_size = RandomDesign(tuple(sorted(shapes, key=lambda one: -one.size)))
         covariance = only()
         if sum(one.n_terms for one in shapes) == 1:
             intervals["covariance"].choice(None)
         else:
-            covariance = _read_covariance(intervals["covariance"], by_size)
-        errors = Errors(covariance, intervals["responses"].floats(len(root), layout.spans[-1].stop))
+            covariance = _read_covariance(intervals["covariance"], layout, order)
+        coupling = intervals["coupling"].floats(len(root), len(order.places))
+        errors = Errors(covariance, coupling.take(order.places, axis=1))
     default = field["default_grouping"].integer(most=len(groupings) - 1)
     return _LoadedEffects(only(), factors, fit, root, default, errors)
 
@@ -216,26 +236,28 @@ def _read_basis(field: Field, shape: tuple[int, int]) -> Floats:
     return basis
 
 
-def _read_covariance(field: Field, layout: RandomDesign) -> Covariance:
+def _read_covariance(field: Field, layout: RandomDesign, order: _Order) -> Covariance:
     stored = field["roots"].items()
+    field["roots"].check(len(stored) == len(order.groupings), "must have one for each grouping")
     roots = [
-        root.floats(one.n_terms, one.n_terms)
-        for root, one in zip(stored, layout.groupings, strict=True)
+        stored[at].floats(one.n_terms, one.n_terms)
+        for at, one in zip(order.groupings, layout.groupings, strict=True)
     ]
-    return Covariance(read_precision(field["precision"], layout.spans[-1].stop), roots)
+    return Covariance(read_precision(field["precision"], order.places), roots)
 
 
 def _read_posterior(
-    field: Field, intervals: Field, layout: RandomDesign, family: Family
+    field: Field, intervals: Field, layout: RandomDesign, order: _Order, family: Family
 ) -> Posterior:
-    size = layout.spans[-1].stop
+    size = len(order.places)
     if field["form"].choice("normal", "exact") == "normal":
         if intervals.raw is not None:
             intervals["quantiles"].choice(None)
-        covariance = _read_covariance(field["covariance"], layout)
-        return NormalPosterior(field["means"].floats(size), covariance, layout)
+        covariance = _read_covariance(field["covariance"], layout, order)
+        return NormalPosterior(field["means"].floats(size)[order.places], covariance, layout)
     field["form"].check(size == layout.groupings[0].n_levels + 1, "is for one scalar effect")
     summaries = np.array([field[name].floats(size) for name in ("means", "variances", "mean_exp")])
+    field["variances"].check(not (summaries[1] < 0).any(), "must not be negative")
     shares, at_shares, grid = np.zeros(0), np.zeros((0, size)), None
     if intervals.raw is not None:
         shares = intervals["quantiles"]["probabilities"].floats(None)

@@ -24,7 +24,7 @@ from panelcred.rating.result import RatingResult, account_of, estimates_of
 from panelcred.rating.tables import wald_columns
 from panelcred.storage.pricing import reports
 from panelcred.storage.pricing.designs import read_design, write_design
-from panelcred.storage.pricing.matrices import read_groups
+from panelcred.storage.pricing.matrices import read_finite, read_groups
 from panelcred.storage.pricing.random_effects import interval_lacks, read_effects, write_effects
 
 _INTERVAL = 0.95  # the default, at which tables are stored
@@ -98,7 +98,11 @@ def write(result: RatingResult) -> dict[str, object]:
     return {
         **write_provenance(result.provenance),
         **reports.write_summary(summary, tables),
-        "account": {**account._asdict(), "cautions": list(account.cautions)},
+        "account": {
+            "facts": account.facts,
+            "method": account.status,
+            "cautions": list(account.cautions),
+        },
         "method": result.method,
         "family": {
             "name": family.name,
@@ -143,7 +147,10 @@ def read(_: type, field: Field) -> RatingResult:
     field["estimator"].check(isinstance(model, RatingGLM), "must be a RatingGLM")
     formula, design = parse_formula(model.formula), read_design(field["design"])
     width, family = len(design.names), _read_family(field["family"])
-    params, root = field["params"].floats(width), field["params_cov_root"].floats(width, width)
+    params, root = (
+        read_finite(field["params"], width),
+        field["params_cov_root"].floats(width, width),
+    )
     stored = field["groupings"].items()
     field["groupings"].check(len(stored) == len(formula.groupings), "must be the formula's")
     tables, groupings = {}, []
@@ -185,7 +192,8 @@ def read(_: type, field: Field) -> RatingResult:
         **{name: field[name].number() for name in _NUMBERS},
     )
     account = field["account"]
-    relativities = field["relativities"].table("exposure", "estimate", "se", "lower", "upper")
+    shown = ["exposure", "estimate", "se", "lower", "upper", "base"]
+    relativities = field["relativities"].table(*shown, *["relativity"] * family.is_multiplicative)
     field["relativities"].check(relativities.index.nlevels == 2, "must be by term and level")
     return LoadedRatingResult(
         estimates,
@@ -196,7 +204,7 @@ def read(_: type, field: Field) -> RatingResult:
         tables,
         Account(
             reports.read_facts(account["facts"]),
-            account["status"].text(),
+            account["method"].text(),
             account["cautions"].texts(),
         ),
     )

@@ -17,18 +17,16 @@ MOST_FOR_INTERVALS = 1_000_000
 
 
 def write_summary(summary: Summary, held: Mapping[str, pd.DataFrame]) -> dict[str, object]:
-    """Store a summary. Of a table that the file `held` elsewhere, it keeps only the headings."""
+    """Store a summary. Of a table that the file `held` elsewhere, it keeps only the caption."""
     sources = {
         caption: name
         for caption, table in summary.tables.items()
         for name, other in held.items()
         if table.index.names == other.index.names and table.equals(other)
     }
-    headings = {
-        caption: pd.DataFrame(columns=held[name].columns) for caption, name in sources.items()
-    }
+    empty = {caption: pd.DataFrame() for caption in sources}
     return {
-        "summary": replace(summary, tables={**summary.tables, **headings}),
+        "summary": replace(summary, tables={**summary.tables, **empty}),
         "summary_tables_from": sources,
     }
 
@@ -69,6 +67,20 @@ def only_default(setting: str, what: str) -> PanelcredError:
 def read_facts(field: Field) -> dict[str, str]:
     """Read texts by name."""
     return {str(name): text.text() for name, text in field.entries().items()}
+
+
+def read_variance(field: Field) -> float:
+    """Read a number that cannot be negative."""
+    field.check((variance := field.number()) >= 0, "must not be negative")
+    return variance
+
+
+def read_rho(field: Field, *, has_rho: bool) -> float | None:
+    """Read the correlation of AR(1) errors, which any other model lacks."""
+    if not has_rho:
+        return field.choice(None)
+    field.check(abs(rho := field.number()) < 1, "must be between -1 and 1")
+    return rho
 
 
 def read_numeric_table(field: Field, *needed: str) -> pd.DataFrame:

@@ -78,7 +78,8 @@ def _write_effect(factor: Factor, role: str) -> dict[str, object] | None:
     if (effect := factor.effects.get(role)) is None:
         return None
     if effect.levels is None:
-        return {"at_base": factor.at_base[role], "terms": [term.name for term in effect.terms]}
+        spans = [[int(term.span.start), int(term.span.stop)] for term in effect.terms]
+        return {"at_base": factor.at_base[role], "columns": spans}
     return {
         "at_base": factor.at_base[role],
         "grouping": effect.levels.name,
@@ -117,6 +118,9 @@ def _read_effect(field: Field, fit: Estimates) -> Effect:
         levels = groupings[field["grouping"].choice(*groupings)]
         table = pd.DataFrame({"relativity": field["relativities"].floats(len(levels.labels))})
         return Effect(table, True, levels=levels)
-    spans = fit.experience.design.term_slices
-    names = [one.choice(*spans) for one in field["terms"].items()]
-    return Effect(only(), only(), terms=tuple(Term(n, spans[n], [], np.empty(0)) for n in names))
+    terms = []
+    for pair in field["columns"].items():
+        start, stop = (end.integer(most=len(fit.params)) for end in pair.items())
+        pair.check(start <= stop, "must be in rising order")
+        terms.append(Term("", slice(start, stop), [], np.empty(0)))
+    return Effect(only(), only(), terms=tuple(terms))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from panelcred.core.arrays import Floats
+from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import show
 from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import not_saved, only
@@ -16,26 +17,56 @@ from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.drift.pricing import DriftPricing
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.within_covariance import WithinCovariance
-from panelcred.mixed.drift.walks import Walks
+from panelcred.mixed.drift.walks import Outlook, Points, Walks
+from panelcred.mixed.predictor import Predictor
 from panelcred.mixed.reduction import Rows
 from panelcred.mixed.serial import latest_before
 from panelcred.storage.pricing.matrices import read_matrix, write_matrix
-from panelcred.storage.pricing.predictors import Sizes, read_walks, write_walks
+from panelcred.storage.pricing.predictors import Sizes
+from panelcred.storage.pricing.reports import read_numeric_table, read_variance
+
+_VARIANCES = ("within_variance", "risk_drift_variance", "collective_drift_variance")
 
 
 @dataclass(frozen=True, eq=False)
 class _LaterWalks(Walks):
     """Walks that are known from the last fitted period on."""
 
+    stored: Outlook
     time: str
 
+    @property
+    def scale(self) -> float:
+        return self.stored.scale
+
+    @property
+    def outlook(self) -> Outlook:
+        return self.stored
+
+    def own_and_gain(self, groups: Ints, times: Floats) -> tuple[Floats, Floats]:
+        return self.stored.last.own_effects[0, groups], self.stored.last.gain[0, 0, groups]
+
     def sizes(self, times: Floats) -> Floats:
-        if (times < (last := self.linear.likelihood.periods[-1])).any():
+        if (times < (last := self.stored.period)).any():
             raise not_saved(
                 f"A loaded model with drift prices {show(self.time)} {last:.10g} and later, since "
                 "it has no earlier levels. Leave out the past periods."
             )
-        return super().sizes(times)
+        return np.ones(len(times))
+
+    def common_mean(self, points: Points) -> Floats:
+        return points.x @ self.stored.last.fixed + points.offset
+
+    def predict(self, points: Points) -> tuple[Floats, Floats]:
+        return self.stored.predict(points)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _LoadedDriftPricing(DriftPricing):
+    stored_weights: pd.DataFrame
+
+    def period_weights(self) -> pd.DataFrame:
+        return self.stored_weights.copy()
 
 
 def write_autocorrelation(pricing: Pricing) -> dict[str, object] | None:
@@ -80,25 +111,40 @@ def write_drift(pricing: Pricing) -> dict[str, object] | None:
     """Store the walks of a model with drift."""
     if not isinstance(pricing, DriftPricing):
         return None
-    likelihood = pricing.walks.linear.likelihood
+    outlook = pricing.walks.outlook
     return {
-        "proportional": bool(pricing.walks.is_proportional),
-        "periods": np.asarray(likelihood.periods, dtype=float),
-        "basis": likelihood.x_basis,
-        "origin": likelihood.least_squares,
-        "walks": write_walks(pricing.walks.linear),
+        "proportional": bool(outlook.is_proportional),
+        "last_period": outlook.period,
+        **write_steps(outlook),
+        "params_before_load": outlook.last.fixed,
+        "period_weights": pricing.period_weights(),
     }
 
 
-def read_drift(field: Field, sizes: Sizes, time: str) -> Walks:
-    """Read what `write_drift` stores."""
-    periods, p = field["periods"].floats(None), sizes.n_fixed
-    is_rising = len(periods) > 1 and (np.diff(periods) > 0).all()
-    field["periods"].check(is_rising, "must be two or more, in rising order")
-    likelihood: Any = only(
-        periods=periods,
-        x_basis=field["basis"].floats(p, p),
-        least_squares=field["origin"].floats(p),
+def write_steps(outlook: Outlook) -> dict[str, object]:
+    """Store the variances of a model with drift."""
+    return dict(zip(_VARIANCES, map(float, (outlook.scale, *outlook.steps)), strict=True))
+
+
+def read_drift(field: Field, pricing: Pricing) -> DriftPricing:
+    """Add what `write_drift` stores to the model of the last period."""
+    last, portfolio = pricing.predictor, pricing.groupings.portfolios[0]
+    is_plain = type(last) is Predictor and len(last.effects) == 1 and not pricing.autocorrelation
+    field.check(is_plain and portfolio.time, "needs one grouping, one random term and a time")
+    assert isinstance(last, Predictor)
+    last = replace(last, fixed=field["params_before_load"].floats(len(last.fixed)))
+    period, weights = field["last_period"].number(), read_numeric_table(field["period_weights"])
+    field["period_weights"].check(weights.index.equals(portfolio.risks), "must be by risk")
+    return _LoadedDriftPricing(
+        **vars(pricing),
+        walks=read_walks(field, last, period, field["proportional"].flag(), str(portfolio.time)),
+        multipliers=only(),
+        stored_weights=weights,
     )
-    linear = read_walks(field["walks"], sizes, likelihood)
-    return _LaterWalks(linear, field["proportional"].flag(), time)
+
+
+def read_walks(field: Field, last: Any, period: float, is_proportional: bool, time: str) -> Walks:
+    """Join what `write_steps` stores to the predictor of the last period."""
+    scale, own, common = (read_variance(field[name]) for name in _VARIANCES)
+    outlook = Outlook(last, period, scale, (own, common), is_proportional)
+    return _LaterWalks(only(), is_proportional, outlook, time)

@@ -19,15 +19,10 @@ from panelcred.credibility.linear.drift.pricing import DriftPricing
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.record import LinearFit
 from panelcred.credibility.linear.uncertainty.posterior import AnyStep, Posterior
-from panelcred.mixed.drift.predictor import DriftPredictor
-from panelcred.storage.pricing.predictors import (
-    Sizes,
-    read_predictor,
-    read_walks,
-    write_predictor,
-    write_walks,
-)
-from panelcred.storage.pricing.reports import MOST_FOR_INTERVALS
+from panelcred.mixed.drift.walks import Walks
+from panelcred.storage.pricing.predictors import Sizes, read_predictor, write_predictor
+from panelcred.storage.pricing.reports import MOST_FOR_INTERVALS, read_rho, read_variance
+from panelcred.storage.pricing.time_series import read_walks, write_steps
 
 _FEWEST_NODES = 10  # below what any fit has, so a model too large for these is not integrated
 
@@ -48,7 +43,7 @@ class _LoadedPosterior(Posterior):
 class _LoadedDriftPosterior(DriftPosterior):
     stored_weights: Floats
     stored_degrees: float
-    stored_predictors: list[DriftPredictor]
+    stored_walks: list[Walks]
 
     @property
     def weights(self) -> Floats:
@@ -58,8 +53,8 @@ class _LoadedDriftPosterior(DriftPosterior):
     def degrees(self) -> float:
         return self.stored_degrees
 
-    def predictors(self) -> Iterator[DriftPredictor]:
-        return iter(self.stored_predictors)
+    def walks(self) -> Iterator[Walks]:
+        return iter(self.stored_walks)
 
 
 def too_large_note(method: str) -> str:
@@ -78,19 +73,21 @@ def write_nodes(fit: LinearFit) -> dict[str, object] | None:
         return None
     stored = {"weights": posterior.weights, "degrees_of_freedom": float(posterior.degrees)}
     if isinstance(posterior, DriftPosterior):
-        return {**stored, "nodes": [write_walks(one) for one in posterior.predictors()]}
+        outlooks = (walks.outlook for walks in posterior.walks())
+        nodes = [
+            {**write_steps(one), "predictor": write_predictor(one.last, has_z=False)}
+            for one in outlooks
+        ]
+        return {**stored, "nodes": nodes}
     nodes = [
         {
-            **_write_variances(one),
+            "within_variance": float(one.structure.within),
+            "rho": one.structure.rho,
             "predictor": write_predictor(one.predictor, has_z=fit.method == "integrated"),
         }
         for one in posterior.pricings()
     ]
-    return {**stored, "at_maximum": _write_variances(posterior.fitted), "nodes": nodes}
-
-
-def _write_variances(pricing: Pricing) -> dict[str, object]:
-    return {"within_variance": float(pricing.structure.within), "rho": pricing.structure.rho}
+    return {**stored, "nodes": nodes}
 
 
 def _posterior_within_room(fit: LinearFit) -> Posterior | DriftPosterior | None:
@@ -99,10 +96,7 @@ def _posterior_within_room(fit: LinearFit) -> Posterior | DriftPosterior | None:
     # With AR(1) errors, an integrated premium is itself an average over the nodes.
     if is_loaded or not fit.has_posterior or (is_integrated and pricing.autocorrelation):
         return None if isinstance(fit.posterior, Partial) else fit.posterior
-    if isinstance(pricing, DriftPricing):
-        size = _count(write_walks(pricing.walks.linear))
-    else:
-        size = _count(write_predictor(pricing.predictor, has_z=is_integrated))
+    size = _count(write_predictor(pricing.predictor, has_z=is_integrated))
     if size * _FEWEST_NODES > MOST_FOR_INTERVALS:
         return None
     try:
@@ -130,25 +124,31 @@ def read_nodes(field: Field, pricing: Pricing, method: str) -> Any:
     field["weights"].check(
         (weights >= 0).all() and np.isclose(weights.sum(), 1), "must add up to 1"
     )
-    field["degrees_of_freedom"].check(degrees > 0, "must be positive")
+    fewest = 3 if method == "integrated" else 1
+    field["degrees_of_freedom"].check(degrees >= fewest, f"must be at least {fewest}")
+    predictors = [
+        read_predictor(one["predictor"], sizes, has_z=method == "integrated") for one in stored
+    ]
     if isinstance(pricing, DriftPricing):
-        walks = [read_walks(one, sizes, pricing.walks.linear.likelihood) for one in stored]
+        own = pricing.walks.outlook
+        walks = [
+            read_walks(one, last, own.period, own.is_proportional, pricing.time)
+            for one, last in zip(stored, predictors, strict=True)
+        ]
         return _LoadedDriftPosterior(pricing, weights, degrees, walks)
     serial = pricing.autocorrelation
     any_step = AnyStep(**vars(serial)) if isinstance(serial, Autocorrelation) else None
     nodes: list[Any] = [
         replace(
             pricing,
-            structure=_read_variances(one),
-            predictor=read_predictor(one["predictor"], sizes, has_z=method == "integrated"),
+            structure=only(
+                within=read_variance(one["within_variance"]),
+                rho=read_rho(one["rho"], has_rho=any_step is not None),
+                relative_within=None,
+            ),
+            predictor=predictor,
             autocorrelation=any_step,
         )
-        for one in stored
+        for one, predictor in zip(stored, predictors, strict=True)
     ]
-    fitted = replace(pricing, structure=_read_variances(field["at_maximum"]))
-    return _LoadedPosterior(fitted, only(), nodes, weights, only(), degrees)
-
-
-def _read_variances(field: Field) -> Any:
-    within, rho = field["within_variance"].number(), field["rho"].optional(Field.number)
-    return only(within=within, rho=rho, relative_within=None)
+    return _LoadedPosterior(pricing, only(), nodes, weights, only(), degrees)

@@ -52,7 +52,7 @@ def price_with_drift(
         found, is_unsettled = fit(replace(rows, y=rows.y - huber.amounts), has_t_errors=False)
         found = found._replace(converged=found.converged and limits.converged)
     walks, excess = found.walks, None
-    last, within, deviance = walks.linear.last_period(), walks.linear.solution.scale, found.deviance
+    last, within, deviance = walks.outlook.last, walks.scale, found.deviance
     if settings.robust:
         excess, deviance = _excess(observed, rows.weights, points, found, huber), np.nan
         last = replace(last, fixed=last.fixed + excess.load * _constant_coefficients(rows.x))

@@ -18,7 +18,7 @@ from panelcred.mixed.averaging.quadrature import Nodes, posterior_nodes, thinned
 from panelcred.mixed.drift.likelihood import DriftLikelihood, Ratios
 from panelcred.mixed.drift.predictor import DriftPredictor
 from panelcred.mixed.drift.search import CEILING
-from panelcred.mixed.drift.walks import T_DEGREES, Points
+from panelcred.mixed.drift.walks import T_DEGREES, Points, Walks
 
 _MOST_NODES = 84
 _BATCH = 200_000  # rows, each with a premium and an error at every node
@@ -45,9 +45,10 @@ class DriftPosterior:
         """The degrees of freedom of the within variance."""
         return self._likelihood.degrees
 
-    def predictors(self) -> Iterator[DriftPredictor]:
-        """Yield the predictor at each node."""
-        return (DriftPredictor.of(self._likelihood, ratios) for ratios in self._nodes[0])
+    def walks(self) -> Iterator[Walks]:
+        """Yield the walks at each node."""
+        for ratios in self._nodes[0]:
+            yield replace(self.fitted.walks, linear=DriftPredictor.of(self._likelihood, ratios))
 
     @cached_property
     def _likelihood(self) -> DriftLikelihood:
@@ -72,10 +73,10 @@ class DriftPosterior:
             run = slice(start, start + _BATCH)
             points = Points(own.rows.x[run], own.rows.groups[run], own.times[run], offsets[run])
             means, squares = np.empty((2, len(weights), len(lower[run])))
-            for at, linear in enumerate(self.predictors()):
-                means[at], squares[at] = replace(own.walks, linear=linear).predict(points)
+            for at, walks in enumerate(self.walks()):
+                means[at], squares[at] = walks.predict(points)
                 if outcome:
-                    squares[at] += linear.solution.scale * noise[run]
+                    squares[at] += walks.scale * noise[run]
             law = np.sqrt(squares + own.load_variances[run]), weights, self.degrees
             lower[run] = lower_quantile(means, *law, (1 - interval) / 2)
             upper[run] = -lower_quantile(-means, *law, (1 - interval) / 2)
@@ -87,7 +88,7 @@ class DriftPosterior:
             return 1.0
         observed = self.fitted.structure.within + excess.row_variance
         most = T_DEGREES / (T_DEGREES - 2) if excess.has_t_errors else np.inf
-        return min(observed / self.fitted.walks.linear.solution.scale, most)
+        return min(observed / self.fitted.walks.scale, most)
 
 
 def _integrate(likelihood: DriftLikelihood, estimate: Ratios) -> tuple[list[Ratios], Floats]:

@@ -84,10 +84,7 @@ class DriftPricing(Pricing):
 
     def drift_variance(self) -> pd.Series:
         """Return the variance that a risk's level and the collective gain in a unit of time."""
-        ratios = [self.walks.linear.ratios.own, self.walks.linear.ratios.common]
-        return self.walks.linear.solution.scale * pd.Series(
-            ratios, ["risk", "collective"], name="drift"
-        )
+        return pd.Series(self.walks.outlook.steps, ["risk", "collective"], name="drift")
 
     def period_weights(self) -> pd.DataFrame:
         """Return the weight of each past period in each risk's premium."""
@@ -113,7 +110,7 @@ class DriftPricing(Pricing):
         terms = Terms(*portfolio.risk_matrices(point), portfolio.risk_groups)
         points = Points(terms.x, terms.groups, times, portfolio.risk_offsets(point))
         collective = self.walks.common_mean(points) + self._load(times)
-        departure, z = self.walks.linear.own_and_gain(terms.groups, times)
+        departure, z = self.walks.own_and_gain(terms.groups, times)
         departure *= self.walks.sizes(times)
         own = collective + departure
         columns = {
@@ -137,7 +134,7 @@ class DriftPricing(Pricing):
         times = as_numbers(observations.rows[self.time])
         observed = observations.response
         mean, error = self.walks.predict(Points(rows.x, rows.groups, times, observed - rows.y))
-        precision = rows.weights / (self.walks.linear.solution.scale * self.walks.sizes(times) ** 2)
+        precision = rows.weights / (self.walks.scale * self.walks.sizes(times) ** 2)
         precision *= self.multipliers
         residuals = observed - mean - self._load(times)
         kept = observed - mean
