@@ -31,7 +31,9 @@ def test_a_fixture_opens_with_its_figures_and_saves_as_it_was(path, tmp_path):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         pair = np.array(found[key], dtype=float), np.array(values, dtype=float)
-        np.testing.assert_allclose(*pair, rtol=1e-11, atol=1e-11, err_msg=key)
+        # The oldest scipy gives Student's quantiles to only nine digits.
+        rtol = 1e-8 if key in ("lower", "upper") else 1e-11
+        np.testing.assert_allclose(*pair, rtol=rtol, atol=1e-11, err_msg=key)
     pc.save(loaded, again := tmp_path / "again.json")
     assert alike_in_any_pandas(again) == alike_in_any_pandas(path)
 
