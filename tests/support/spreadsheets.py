@@ -41,6 +41,7 @@ def differences(ours, theirs):
     for name, rows in ours.items():
         for number, (row, other) in enumerate(zip_longest(rows, theirs[name], fillvalue=()), 1):
             for at, (value, again) in enumerate(zip_longest(row, other)):
-                if value != again and again != pytest.approx(value, rel=1e-11, abs=1e-7):
+                is_amount = isinstance(value, int | float)
+                if again != (pytest.approx(value, rel=1e-11, abs=1e-7) if is_amount else value):
                     found.append((name, number, at, value, again))
     return found

@@ -177,7 +177,7 @@ def data_ratios(triangle: Triangle) -> LinkRatios:
     return LinkRatios(triangle, None, None, averages)
 
 
-def link_ratio_sheets(ratios: LinkRatios, free_name: Namer) -> Further:
+def link_ratio_sheets(ratios: LinkRatios, free_name: Namer, name: str = "Link ratios") -> Further:
     """Give a workbook its exhibit."""
     if ratios.n_cells > sheets.MOST_CELLS:
         note = "The link ratios are too many for a sheet. Fit fewer segments or periods to get it."
@@ -185,5 +185,5 @@ def link_ratio_sheets(ratios: LinkRatios, free_name: Namer) -> Further:
     heading = Heading(f"Link ratios{ratios.of}, their averages, and the factors selected", LEFT_OUT)
     if ratios.factors is None:
         heading = Heading(f"Link ratios{ratios.of} and their averages", _NO_SELECTION)
-    page = LinkRatioSheet(free_name("Link ratios"), ratios).page(heading)
+    page = LinkRatioSheet(free_name(name), ratios).page(heading)
     return Further([(page, heading.title)])

@@ -201,7 +201,7 @@ def test_a_method_that_selects_no_factors_has_the_datas_link_ratios(tmp_path):
     assert list(written["late"].fillna("")) == [*["from 0"] * 3, "", ""]
 
     pc.Review({"cl": ("paid", pc.ChainLadder())}).fit(claims).to_excel(path)
-    exhibit = values(path)["Link ratios"]
+    exhibit = values(path)["Link ratios on incurred"]
     assert exhibit[0][0] == "Link ratios on incurred and their averages"
     assert table(exhibit)["1-2"][0] == 98 / 70
 

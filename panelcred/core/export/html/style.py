@@ -32,6 +32,7 @@ BLOCK = """
 """.replace("&", ".panelcred.panelcred")
 
 # A table's --width is its need in em, so its type shrinks until it fits the screen or the paper.
+# Phones hide scroll bars, so a shadow marks more columns, until white covers it at the last one.
 PAGE = """
 :root { color-scheme: light }
 body { margin: 0 auto; padding: 32px 24px; max-width: 920px; color: #1a1a1a; background: #fff;
@@ -48,6 +49,8 @@ nav a { color: #0072B2; margin-left: 1em; text-decoration: none }
 .notes h2 { margin: 0 }
 .facts { font-size: 0.93em }
 .scrolls table { font-size: min(13.5px, 920px / var(--width)) }
+.scrolls { background: linear-gradient(#fff, #fff) right / 20px 100% no-repeat local,
+  linear-gradient(to left, #0004, #0000) right / 14px 100% no-repeat }
 .wide { --padding: 0.55em }
 figure { margin: 1.8em 0 }
 img { max-width: 100%; height: auto }
@@ -60,7 +63,7 @@ tr, li, figure, .short { break-inside: avoid }
 @media print {
   body { padding: 0; max-width: none; font-size: 9pt }
   nav { display: none }
-  .panelcred.panelcred .scrolls { overflow: visible }
+  .panelcred.panelcred .scrolls { overflow: visible; background: none }
   .scrolls table { font-size: min(8pt, 178mm / var(--width)) }
   img { max-height: 215mm; object-fit: contain; object-position: left; zoom: 0.8 }
 }

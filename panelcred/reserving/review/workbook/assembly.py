@@ -75,10 +75,9 @@ def live_sheets(
         pages.append((sheet.table.page(Heading(title, *sheet.rules, guide.CHECK)), title))
     pages += [_factor_page(one) for one in factors]
     fixed = {one.sheet.name for one in factors if not one.sheet.is_live}
-    for basis in [one for one in data if one not in {sheet.basis for sheet in factors}]:
-        exhibit = link_ratio_sheets(
-            replace(data_ratios(claims[basis]), of=f" on {basis}"), free_name
-        )
+    for basis in [one for one in data if all(sheet.basis != one for sheet in factors)]:
+        ratios = replace(data_ratios(claims[basis]), of=f" on {basis}")
+        exhibit = link_ratio_sheets(ratios, free_name, f"Link ratios on {basis}")
         pages, notes = [*pages, *exhibit.pages], [*notes, *exhibit.notes]
         fixed |= {page.name for page, _ in exhibit.pages}
     for basis, triangle in data.items():
