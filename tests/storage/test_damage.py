@@ -8,7 +8,7 @@ import pytest
 
 import panelcred as pc
 from panelcred.core import limits
-from support.saved_files import FIXTURES, SAMPLE_NAMES, content_of, spoil, write_content
+from support.saved_files import FIXTURES, SAMPLE_NAMES, content_of, figures_of, spoil, write_content
 
 TRIANGLE = (FIXTURES / "triangle.json").read_bytes()
 
@@ -39,7 +39,10 @@ def test_nonsense_under_a_valid_checksum_is_refused_or_still_works(name, path):
         spoil(content := content_of(FIXTURES / f"{name}.json"), rng)
         write_content(content, path)
         with contextlib.suppress(pc.PanelcredError):
-            assert repr(pc.load(path))
+            loaded = pc.load(path)
+            assert repr(loaded)
+            if isinstance(loaded, pc.ReserveResult):
+                assert figures_of(name, loaded)
 
 
 @pytest.mark.parametrize(
@@ -115,11 +118,12 @@ def test_nonsense_is_named_by_its_place(name, place, value, words, path):
         pc.load(path)
 
 
+@pytest.mark.parametrize("name", ["triangle.json", "result_de_vylder.json"])
 @pytest.mark.parametrize("limit", ["SAVED_BYTES", "SAVED_VALUES"])
-def test_what_is_too_large_to_load_is_not_saved(limit, path, monkeypatch):
-    triangle = pc.load(FIXTURES / "triangle.json")
+def test_what_is_too_large_to_load_is_not_saved(name, limit, path, monkeypatch):
+    saved = pc.load(FIXTURES / name)
     monkeypatch.setattr(limits, limit, 50)
-    for act in lambda: pc.load(FIXTURES / "triangle.json"), lambda: pc.save(triangle, path):
+    for act in lambda: pc.load(FIXTURES / name), lambda: pc.save(saved, path):
         with pytest.raises(pc.PanelcredError, match="pass the limit of 50"):
             act()
     assert not path.exists()
@@ -132,6 +136,18 @@ def test_what_is_too_deep_to_load_is_not_saved(depth, path):
         estimator = pc.AverageCostPerClaim(counts, count_method=estimator)
     with pytest.raises(pc.PanelcredError, match="nested"):
         pc.save(estimator, path)
+
+
+def test_a_result_that_is_too_deep_or_too_new_is_refused(path):
+    content = content_of(FIXTURES / "result_earned_part.json")
+    write_content(content, path, format_version=2)
+    with pytest.raises(pc.PanelcredError, match="Upgrade"):
+        pc.load(path)
+    for _ in range(50):
+        content["model"] = {"whole_fit": {"model": content["model"]}}
+    write_content(content, path)
+    with pytest.raises(pc.PanelcredError, match="100 levels"):
+        pc.load(path)
 
 
 def test_a_path_that_is_no_file_is_refused(path):

@@ -2,9 +2,12 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from inspect import isabstract
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -16,10 +19,12 @@ from panelcred.reserving.base import projection
 from panelcred.reserving.bootstrap.noise import OwnNoise
 from panelcred.reserving.mack.errors import MackModel
 from panelcred.reserving.mack.estimator import run_off
-from support.saved_files import content_of, write_content
+from support.saved_files import FIXTURES, content_of, write_content
 from support.saved_reserving import (
     BOOTSTRAP,
     METHODS,
+    PATTERN,
+    SAMPLES,
     OwnMethod,
     assert_same,
     claims,
@@ -52,16 +57,61 @@ def forbid_fitting(monkeypatch):
     def fail(*args, **kwargs):
         raise AssertionError("a loaded result was worked out again")
 
-    for cls in (getattr(pc, name) for name in pc.__all__):
-        if isinstance(cls, type) and issubclass(cls, pc.ReserveEstimator):
-            monkeypatch.setattr(cls, "fit", fail)
+    for cls in public(pc.ReserveEstimator):
+        monkeypatch.setattr(cls, "fit", fail)
     monkeypatch.setattr(projection, "sense_remarks", fail)
 
 
-def test_every_class_of_result_has_a_sample():
-    public = [getattr(pc, name) for name in pc.__all__]
-    classes = {one for one in public if isinstance(one, type) and issubclass(one, pc.ReserveResult)}
-    assert {type(of_book(name)) for name in METHODS} == classes
+def public(base):
+    found = (getattr(pc, name) for name in pc.__all__)
+    return {one for one in found if isinstance(one, type) and issubclass(one, base)}
+
+
+def test_every_method_and_class_of_result_has_a_fixture():
+    contents = [content_of(FIXTURES / f"{name}.json") for name in SAMPLES]
+    assert {one["type"] for one in contents} == {cls.__name__ for cls in public(pc.ReserveResult)}
+    methods = {cls.__name__ for cls in public(pc.ReserveEstimator) if not isabstract(cls)}
+    assert {one["estimator"]["type"] for one in contents if one["estimator"]} == methods
+
+
+def field_names(stored, are_labels=False):
+    """List the names that the format gives, and not those of facts, columns or methods."""
+    if isinstance(stored, list):
+        for one in stored:
+            yield from field_names(one)
+    elif isinstance(stored, dict):
+        for name, held in stored.items():
+            if not are_labels:
+                yield name
+            if name not in ("facts", "figures", "settings", "attrs", "triangles"):
+                is_by_label = name in ("columns", "bases", "fits", "bridge") or (
+                    name == "tables" and stored.get("type") == "Summary"
+                )
+                yield from field_names(held, is_by_label and "type" not in held)
+
+
+def test_every_field_of_a_fixture_is_documented():
+    page = (Path(__file__).parents[2] / "docs/data/format.md").read_text(encoding="utf-8")
+    documented = set(re.findall(r"`(\w+)`", page))
+    for name in SAMPLES:
+        content = content_of(FIXTURES / f"{name}.json")
+        assert {content["type"], *field_names(content)} - documented == set(), name
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_booked_numbers_come_from_the_file_alone(name, monkeypatch):
+    forbid_fitting(monkeypatch)
+    path, ran = FIXTURES / f"{name}.json", set()
+    loaded, tables = pc.load(path), content_of(path)["tables"]
+    sys.setprofile(lambda frame, *_: ran.add(frame.f_globals.get("__name__", "")))
+    try:
+        found = {name: getattr(loaded, name) for name in (*tables, "summary", "to_pattern")}
+        found = {name: one() if callable(one) else one for name, one in found.items()}
+    finally:
+        sys.setprofile(None)
+    assert not [module for module in ran if module.startswith("panelcred.reserving")]
+    stored = dict(zip(tables["totals"]["columns"]["values"], tables["totals"]["data"], strict=True))
+    assert found["totals"]["reserve"].tolist() == stored["reserve"]["values"]
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -76,6 +126,23 @@ def test_every_member_gives_the_same_answer_with_no_fit(name, reloaded, monkeypa
         forbid_fitting(patch)
         found = {question: outcome(ask, loaded) for question, ask in asked.items()}
     assert_same(expected, found)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fit_to_any_sort_of_triangle_comes_back(seed, reloaded):
+    rng = np.random.default_rng(seed)
+    data = claims(SEGMENTS if seed % 2 else None).as_at(
+        f"{2019 + seed // 2}-{3 * rng.integers(1, 5):02}"
+    )
+    method = pc.Mack(
+        variance_power=rng.choice([0, 1, 2.5]).item(),
+        latest=int(rng.integers(2, 5)),
+        tail=[None, 1.04, PATTERN][seed % 3],
+    )
+    fit = method.fit(data["paid"] * rng.lognormal(0, 5))
+    loaded, asked = reloaded(fit), questions(fit)
+    for question in rng.choice(list(asked), 6, replace=False):
+        assert_same(outcome(asked[question], fit), outcome(asked[question], loaded), question)
 
 
 def test_a_correction_to_the_method_cannot_move_a_booked_number(reloaded, monkeypatch):
@@ -216,11 +283,50 @@ def test_derived_results_are_refused_by_name(tmp_path):
             pc.save(derived, tmp_path / "derived.json")
 
 
-def test_an_array_of_the_wrong_shape_is_refused_with_its_place(tmp_path):
-    path = tmp_path / "fit.json"
-    pc.save(sample("mack"), path)
-    content = content_of(path)
-    content["model"]["errors"]["sigma_squared"]["shape"] = [2, 2]
-    write_content(content, path)
-    with pytest.raises(pc.PanelcredError, match=r"model\.errors\.sigma_squared must be by segment"):
-        pc.load(path)
+def shorten(axis, length):
+    def change(array):
+        values = np.reshape(np.array(array["values"], object), array["shape"])
+        values = values.take(range(length), axis)
+        return array | {"shape": list(values.shape), "values": values.ravel().tolist()}
+
+    return change
+
+
+def fill(value):
+    return lambda array: array | {"values": [value] * len(array["values"])}
+
+
+def without(name):
+    return lambda fields: {key: held for key, held in fields.items() if key != name}
+
+
+_ROUTES = "model.estimates.routes"
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "change", "words"),
+    [
+        ("mack", "model.errors.sigma_squared", shorten(1, 1), "squared must be by segment, dev"),
+        ("mack", "completed", shorten(1, 1), "completed must be by segment, origin"),
+        ("mack", "tail_payout.shares", shorten(1, 0), "a share.* for each period"),
+        ("mack", "se_by_period", shorten(1, 2), "must cover the periods"),
+        ("mack", "tables", without("run_off"), "tables lacks 'run_off'"),
+        ("mack", "columns", without("process_se"), "columns must include"),
+        ("mack", "model.development.tail_at", fill(10**9), "from 0 to 3"),
+        ("bootstrap", "model.draws.plan.draws", lambda _: 10**12, "a total for each draw"),
+        ("bootstrap", "model.resampling.steps_without_links", fill(False), "does not repeat"),
+        ("mixed_reserve", f"{_ROUTES}.point_of_cell", fill(10**9), "from 0 to 15"),
+        ("mixed_reserve", f"{_ROUTES}.payments_model.precision", shorten(1, 3), "segment, point"),
+        ("munich", "model.chain_ladders", without("paid"), "lacks 'paid'"),
+        ("review", "model.selection.fits", without("bf"), "a fit for each"),
+    ],
+)
+def test_parts_that_do_not_agree_are_refused(name, place, change, words, tmp_path):
+    holder = content = content_of(FIXTURES / f"result_{name}.json")
+    *steps, last = place.split(".")
+    for step in steps:
+        holder = holder[step]
+    holder[last] = change(holder[last])
+    write_content(content, path := tmp_path / "fit.json")
+    with pytest.raises(pc.PanelcredError, match=words):
+        pc.load(path).distribution(discount=0.03, correlation=0.3)

@@ -1,6 +1,7 @@
 """Small reserving fits to save, and every answer by which a loaded one must match its original."""
 
 import inspect
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -10,6 +11,7 @@ import panelcred as pc
 from panelcred.core.summary import Summary
 
 CURVE = [0.02, 0.03, 0.035]
+PATTERN = pc.Pattern({12: 0.5, 24: 0.8, 36: 0.9, 48: 0.95, 60: 1.0})
 
 
 @cache
@@ -110,13 +112,32 @@ def fitted(method, data):
     return method.fit(data if method.takes_set else data["paid"])
 
 
+# Further fixtures: methods that share a class of result, and fields that few settings fill.
+VARIANTS = {
+    "benktander": pc.Benktander(0.6, pattern=pc.ChainLadder(tail="exponential")),
+    "bornhuetter_ferguson": pc.BornhuetterFerguson(0.6, pattern=PATTERN),
+    "expected_loss_ratio": pc.ExpectedLossRatio(0.6),
+    "selections": pc.Mack(
+        average={12: "simple"},
+        drop=[(2019, 12)],
+        factors={36: 1.05},
+        tail=PATTERN,
+        by_segment={"a": {"latest": 2, "tail": None}},
+    ),
+}
+_LARGE_CLAIM = pc.Override(origin=2020, ultimate=700, reason="A large claim")
+
+
 @cache
 def sample(name, segments=None):
-    data = claims(segments or (("a", "b") if name.startswith(("credible", "mixed")) else None))
-    return fitted(METHODS[name], yearly(data, "2021-09" if name == "earned_part" else 2021))
+    method, needs_book = (METHODS | VARIANTS)[name], name.startswith(("credible", "mixed", "sel"))
+    if name == "review" and segments is None:
+        method = replace(method, overrides=[_LARGE_CLAIM])
+    data = claims(segments or (("a", "b") if needs_book else None))
+    return fitted(method, yearly(data, "2021-09" if name == "earned_part" else 2021))
 
 
-SAMPLES = {f"result_{name}": partial(sample, name) for name in METHODS}
+SAMPLES = {f"result_{name}": partial(sample, name) for name in METHODS | VARIANTS}
 
 
 def figures(fit):
@@ -126,11 +147,25 @@ def figures(fit):
     emerged = fit.actual_vs_expected(later if takes_set else later["paid"]).totals
     tables = {
         "reserves": fit.to_frame()[["ultimate", "reserve", "se"]],
+        "increments": fit.predict(cumulative=False),
         "present values": fit.cash_flows(CURVE)["present_value"],
-        "emerged": emerged[["expected", "se"]],
+        "emerged": emerged.select_dtypes("number"),
     }
     if fit.totals["se"].notna().all():
+        tables["quantiles"] = fit.quantile([0.75, 0.99])
         tables["discounted"] = fit.distribution(discount=CURVE, correlation=0.3).to_frame()
+    segment = "b" if fit.triangle.shape[0] > 1 else None
+    for name, ask in {
+        "exhibit": lambda: fit.exhibit(segment, latest=2).to_frame(),
+        "window": lambda: fit.window([(2021, None, 36)]),
+        "one_year": lambda: fit.one_year().totals,
+        "forecast": lambda: fit.forecast(2),
+        "against_pool": lambda: fit.against_pool(by_origin=True),
+        "predict_incurred": lambda: fit.predict_incurred(cumulative=False),
+        "draws": lambda: fit.draws("origin").head(3),
+    }.items():
+        if hasattr(type(fit), name):
+            tables[name] = ask()
     return {name: table.to_numpy(float).ravel().tolist() for name, table in tables.items()}
 
 

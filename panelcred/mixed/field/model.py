@@ -125,7 +125,8 @@ class FieldFit:
 
     def estimation_variance(self, means: Floats) -> Floats:
         """Return the error in the same sums that comes from the field and the pool's effects."""
-        points, design = np.arange(means.shape[2]), self.prior.design
+        points = np.arange(means.shape[2])
+        design = np.eye(self.effect_covariance.shape[1])[self.prior.columns]
         seen = np.flatnonzero(self.precision.any(axis=0))
         variance = np.empty(means.shape[:2])
         for groups, covariance in self.prior.covariances(self.multiples, points, points):

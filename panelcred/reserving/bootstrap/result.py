@@ -214,7 +214,7 @@ class BootstrapResult(ReserveResult):
         figures = {
             "mean": total.mean(),
             "se": total.std(ddof=1),
-            "se if independent": math.sqrt(self._tally.variance[counted, -1].sum()),
+            "se if independent": math.hypot(*self._projection.columns["se"].total[counted]),
             **{name: np.quantile(total, level) for name, level in self._shown_levels().items()},
         }
         caption = "Total reserve of the book"
@@ -235,7 +235,7 @@ class BootstrapResult(ReserveResult):
         return {f"{100 * level:g}% quantile": level for level in levels}
 
     def _negatives_table(self) -> pd.DataFrame:
-        counts, chances = self._tally.negatives.sum(axis=0), self._tally.chances.sum(axis=0)
+        counts, chances = self.negative_draws.sum().to_numpy(), self._tally.chances.sum(axis=0)
         columns = {
             "negative": counts.astype(float),
             "out of": chances.astype(float),

@@ -156,8 +156,8 @@ class GLMReserveResult(ReserveResult):
         return self._estimates.residuals
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        columns = {"estimate": self._estimates.params, "se": self._estimates.errors}
-        return {"Coefficients, on the log scale": self._axes.along(self._names, columns)}
+        table = pd.DataFrame({"estimate": self.params, "se": self.params_se})
+        return {"Coefficients, on the log scale": table}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

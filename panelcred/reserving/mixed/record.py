@@ -100,7 +100,7 @@ class Routes:
         return span.T.reshape(amounts.shape[:-2])
 
     def _on_points(self, cells: Floats) -> Floats:
-        size, n_points = self.points.size, self.fit.field.shape[1]
+        size, n_points = self.points.size, self.fit.precision.shape[1]
         members = sparse.csr_array(
             (np.ones(size), (self.points.ravel(), np.arange(size))), shape=(n_points, size)
         )

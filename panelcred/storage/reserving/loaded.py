@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, is_dataclass, replace
 from functools import cache, wraps
 from inspect import isfunction, signature
@@ -32,10 +33,17 @@ def not_held(what: str) -> PanelcredError:
 
 
 class NotHeld:
-    """Stands for a method's workings that a file leaves out."""
+    """Stands for a method's workings that a file leaves out. Any use of it is refused."""
 
     def __getattr__(self, name: str) -> NoReturn:
-        raise AttributeError(name) if name.startswith("__") else not_held("this fit's workings")
+        if name.startswith("__"):  # pickle and numpy look for these
+            raise AttributeError(name)
+        self._refuse()
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise not_held("this fit's workings")
+
+    __array__ = __getitem__ = __iter__ = _refuse
 
 
 def lacking(cls: Any) -> dict[str, Any]:
@@ -135,13 +143,14 @@ def _without_statsmodels(own: Any) -> Any:
 
 def _repeating_draws(own: Any) -> Any:
     def sampler(self: Any, segment: int) -> Sampler:
-        found: Sampler = own(self, segment)
-        if not found.repeats(vars(self)["_tally"].totals[segment]):
-            raise not_held(
-                "the draws of each cell, and this version of panelcred or numpy does not repeat "
-                "them from the seed"
-            )
-        return found
+        with suppress(ValueError, TypeError, IndexError):  # estimates that make no draws at all
+            found: Sampler = own(self, segment)
+            if found.repeats(vars(self)["_tally"].totals[segment]):
+                return found
+        raise not_held(
+            "the draws of each cell, and this version of panelcred or numpy does not repeat "
+            "them from the seed"
+        )
 
     return sampler
 

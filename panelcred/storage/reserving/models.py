@@ -20,7 +20,6 @@ from panelcred.reserving.chain_ladder.links import Links
 from panelcred.reserving.chain_ladder.tails import Tail
 from panelcred.reserving.clark.model import Model as ClarkModel
 from panelcred.reserving.classical.additive import AdditiveModel
-from panelcred.reserving.classical.separation_result import Index
 from panelcred.reserving.cluster.estimation_error import EstimationError
 from panelcred.reserving.cluster.model import ClusterModel
 from panelcred.reserving.credible.calibration import Calibration, ErrorLaw
@@ -30,8 +29,8 @@ from panelcred.reserving.mixed import errors as mixed
 from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.paid_incurred.correction import Correction
 from panelcred.reserving.paid_incurred.steps import Steps
-from panelcred.reserving.patterns.growth import Growth
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
+from panelcred.storage.reserving.loaded import NotHeld
 from panelcred.storage.reserving.parts import (
     COUNT,
     FLAG,
@@ -42,17 +41,17 @@ from panelcred.storage.reserving.parts import (
     Plain,
     Record,
     Scope,
+    Squeezed,
     counts,
     marks,
 )
-from panelcred.storage.reserving.projection import PAYOUT, REMARKS
+from panelcred.storage.reserving.projection import PAYOUT
 
 CELLS, LINKS = "segment origin dev", "segment origin step"
 BY_SEGMENT, BY_ORIGIN = Array("segment"), Array("segment origin")
 BY_DEV, BY_STEP = Array("segment dev"), Array("segment step")
 FITTED = Array(CELLS, usually="fitted_increments")
-_POWER = Array("segment origin power", or_single=True)
-_UNIT = Array("segment origin unit", or_single=True)
+_BY_SEGMENT_OR_STEP = Array("segment? origin? any", or_single=True)
 
 
 class _StoredShares:
@@ -81,9 +80,8 @@ _LINK_RATIOS = Record(
     {
         "weights": Array(LINKS),
         "weights_only_average": FLAG,
-        "variance_power": (_POWER, "power"),
-        "unit": _UNIT,
-        "out_of_range": marks("segment", or_single=True),
+        "variance_power": (_BY_SEGMENT_OR_STEP, "power"),
+        "unit": _BY_SEGMENT_OR_STEP,
         "glm_factors": (Maybe(BY_STEP), "fitted"),
     },
     _linked_values,
@@ -96,18 +94,18 @@ _FITTED_CURVE = Record(
     Curve,
     {
         "name": TEXT,
-        "intercept": (Array("group"), "level"),
-        "slope": Array("group"),
-        "offset": Array("group"),
-        "fitted_to": (marks("group dev"), "used"),
+        "intercept": (BY_SEGMENT, "level"),
+        "slope": BY_SEGMENT,
+        "offset": BY_SEGMENT,
+        "fitted_to": (marks("segment dev"), "used"),
     },
 )
 _BORROWED_CURVE = Record(
     BorrowedCurve,
     {
         "name": TEXT,
-        "factors_less_one": (Array("group period"), "excesses"),
-        "fitted_to": (marks("group dev"), "used"),
+        "factors_less_one": (Array("segment any"), "excesses"),
+        "fitted_to": (marks("segment dev"), "used"),
     },
 )
 
@@ -122,16 +120,16 @@ class _StoredCurve:
         return (_FITTED_CURVE if "slope" in stored else _BORROWED_CURVE).read(stored, scope)
 
 
-_GROUP_TAIL = Record(
+_TAIL = Record(
     Tail,
     {
-        "factor": Array("group"),
-        "estimates": Array("group dev"),
-        "replaced": marks("group dev"),
+        "factor": BY_SEGMENT,
+        "estimates": BY_DEV,
+        "replaced": marks("segment dev"),
         "curve": Maybe(_StoredCurve()),
         "periods": Plain(lambda stored: stored.integer(most=1_000_000)),
-        "paid_by_age": (Maybe(Array("group dev+1")), "reached"),
-        "payout": Maybe(PAYOUT.extended(shares=Array("group period"))),
+        "paid_by_age": (Maybe(Array("segment dev+1")), "reached"),
+        "payout": Maybe(PAYOUT),
     },
 )
 
@@ -141,26 +139,23 @@ class _StoredGroups:
 
     def write(self, value: Any, scope: Scope) -> object:
         return [
-            {"segments": rows, "tail": Maybe(_GROUP_TAIL).write(tail, scope)}
+            {"segments": rows, "tail": Maybe(_TAIL).write(tail, scope.apart(segment=len(rows)))}
             for rows, tail in value
         ]
 
     def read(self, stored: Field, scope: Scope) -> Any:
-        segments = range(scope.lengths()["segment"])
-        return tuple(
-            (
-                one["segments"].ints(None, within=segments),
-                Maybe(_GROUP_TAIL).read(one["tail"], scope),
-            )
-            for one in stored.items()
-        )
+        groups = []
+        for one in stored.items():
+            rows = counts("any", "segment").read(one["segments"], scope)
+            groups.append((rows, Maybe(_TAIL).read(one["tail"], scope.apart(segment=len(rows)))))
+        return tuple(groups)
 
 
 DEVELOPMENT = Record(
     Development,
     {
         "factors": BY_DEV,
-        "tail_at": (counts("segment"), "last"),
+        "tail_at": (counts("segment", "dev"), "last"),
         "given": (marks("segment dev"), "picked"),
         "link_ratios": (_LINK_RATIOS, "links"),
         "averaging": Maybe(Record(Averaging, _AVERAGES)),
@@ -168,77 +163,84 @@ DEVELOPMENT = Record(
             Maybe(Record(Averages, {"factors": BY_STEP, "trimmed": marks(LINKS)})),
             "averages",
         ),
-        "tail": Maybe(_GROUP_TAIL.extended(groups=_StoredGroups())),
+        "tail": Maybe(_TAIL.extended(groups=_StoredGroups())),
         "pattern": (Maybe(SHARES), "curve"),
-        "remarks": REMARKS,
     },
 )
 MACK = Record(
     MackModel,
     {
         "projected": (Array("segment origin dev+1", usually="completed"), "cumulative"),
-        "steps_ahead": (marks(CELLS, usually="steps_ahead"), "ahead"),
+        "steps_ahead": (marks(CELLS, usually="future"), "ahead"),
         "factors": BY_DEV,
         "sigma_squared": (BY_DEV, "sigma2"),
         "factor_variance": BY_DEV,
-        "variance_power": (_POWER, "power"),
-        "unit": _UNIT,
+        "variance_power": (_BY_SEGMENT_OR_STEP, "power"),
+        "unit": _BY_SEGMENT_OR_STEP,
         "tail_paid_by_age": (Maybe(Array("segment dev+1")), "tail_reached"),
     },
 )
-CREDIBLE_LAW = Record(
+CALIBRATION = Record(
     Calibration,
     {
         "outcomes": (counts("segment"), "cases"),
-        "parameters": (Array("parameter segment"), "params"),
+        "parameters": (Array("9 segment"), "params"),
     },
 )
 JOHNSON_SU = Record(ErrorLaw, dict.fromkeys(("location", "scale", "skew", "tail"), BY_SEGMENT))
-GLM = Record(
-    Estimates,
-    {
-        "coefficients": (Array("segment term"), "params"),
-        "standard_errors": (Array("segment term"), "errors"),
-        "dispersion": BY_SEGMENT,
-        "means": FITTED,
-    },
-)
+GLM = Record(Estimates, {"dispersion": BY_SEGMENT, "means": FITTED})
+
+
+def _exposure_and_future(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    arrays = scope.common["triangle"].arrays
+    return {"exposure": arrays.exposure[..., None], "future": arrays.future}
+
+
 ADDITIVE = Record(
     AdditiveModel,
     {
-        "exposure": Array("segment origin one"),
         "cost_levels": (Array("origin dev"), "costs"),
-        "future": marks(CELLS, usually="future"),
-        "sigma_squared": (Array(CELLS), "sigma2"),
-        "exposure_by_age": (Array(CELLS), "volumes"),
+        "sigma_squared": (Squeezed(BY_DEV), "sigma2"),
+        "exposure_by_age": (Squeezed(BY_DEV), "volumes"),
     },
+    _exposure_and_future,
 )
+
+
+def _curve_and_payout(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    growth, payout = shares_of(scope.common["to_pattern"]).growth, scope.common["payout"]
+    periods = scope.lengths["dev"] + (payout.length if payout else 0)
+    if growth is None or values["steps"].shape[2] != periods:
+        raise ValueError("it must match the curve of the pattern, and the tail's payout")
+    return {"growth": growth, "payout": payout}
+
+
 CLARK = Record(
     ClarkModel,
     {
-        "curve": (
-            Record(
-                Growth,
-                {
-                    "name": TEXT,
-                    "omega": BY_SEGMENT,
-                    "theta": BY_SEGMENT,
-                    "truncate_at": (NUMBER, "stop"),
-                },
-            ),
-            "growth",
-        ),
-        "growth_and_derivatives": (Array("order segment period"), "steps"),
-        "tail_payout": (Maybe(PAYOUT), "payout"),
+        "curve_increments": (Array("3 segment period"), "steps"),
         "volume": BY_ORIGIN,
-        "levels": BY_ORIGIN,
-        "level_weights": (BY_ORIGIN, "weights"),
-        "level_derivatives": (Array("parameter segment origin"), "drifts"),
-        "unit_covariance": (Array("segment parameter parameter"), "inverse"),
+        "levels": Array("segment origin?"),
+        "developed_volume": (Array("segment origin?"), "weights"),
+        "developed_volume_slopes": (Array("2 segment origin?"), "drifts"),
+        "unit_covariance": (Array("segment 2 2"), "inverse"),
         "dispersion": BY_SEGMENT,
         "no_development": (marks("segment"), "is_still"),
     },
+    _curve_and_payout,
 )
+
+
+def _rate_to_date(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    latest_at = scope.common["triangle"].arrays.latest_at
+    return {"seen_rate": np.take_along_axis(values["rates"].cumsum(axis=1), latest_at, axis=1)}
+
+
+def _cells_to_date(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    latest_at = scope.common["triangle"].arrays.latest_at
+    return {"is_seen": np.arange(scope.lengths["dev"]) <= latest_at[..., None]}
+
+
 CLUSTER = Record(
     ClusterModel,
     {
@@ -247,41 +249,33 @@ CLUSTER = Record(
         "rates": Array("segment period"),
         "payment_mean": BY_SEGMENT,
         "payment_sd": BY_SEGMENT,
-        "rate_to_date": (BY_ORIGIN, "seen_rate"),
         "payments_to_date": (BY_ORIGIN, "seen_payments"),
     },
+    _rate_to_date,
 )
 CLUSTER_ERROR = Record(
     EstimationError,
     {
-        "covariance": Array("segment parameter parameter"),
-        "per_claim": Array("segment origin parameter"),
+        "covariance": Array("segment dev+1 dev+1"),
+        "per_claim": Array("segment origin dev+1"),
         "payment_mean_variance": BY_SEGMENT,
-        "to_date": (marks("segment origin period"), "is_seen"),
     },
-)
-CALENDAR_INDEX = Record(
-    Index,
-    {
-        "values": Array("segment period"),
-        "last_estimated": (counts("segment"), "last"),
-        "future_inflation": (BY_SEGMENT, "future_rate"),
-    },
+    _cells_to_date,
 )
 PAIRED_STEPS = Record(
     Steps,
     {
-        "factors": Array("basis segment dev"),
-        "slopes": Array("basis segment dev"),
+        "factors": Array("2 segment dev"),
+        "slopes": Array("2 segment dev"),
         "paid_over_incurred": (BY_DEV, "usual_ratios"),
     },
 )
 MUNICH = Record(
     Correction,
     {
-        "lambdas": Array("basis segment"),
-        "link_residuals": Array("basis segment origin link"),
-        "ratio_residuals": Array("basis segment origin link"),
+        "lambdas": Array("2 segment"),
+        "link_residuals": Array("2 segment origin step"),
+        "ratio_residuals": Array("2 segment origin step"),
     },
 )
 
@@ -313,9 +307,8 @@ ODP = Record(
         "factor_variance": (BY_DEV, "growth_variance"),
         "cells_drawn": (marks("segment origin dev+1"), "projected"),
         "has_selections": (marks("segment"), "is_selected"),
-        "tail_payout": (Maybe(PAYOUT), "payout"),
     },
-    lambda values, scope: {"triangle": scope.common["triangle"]},
+    lambda values, scope: {name: scope.common[name] for name in ("triangle", "payout")},
 )
 
 
@@ -334,34 +327,30 @@ DRAWS = Record(
         "plan": Record(Plan, {"draws": COUNT, "seed": _SEED, "together": FLAG}),
         "segments_drawn": (marks("segment"), "is_drawn"),
         "total_reserves": (Array("segment draw"), "totals"),
-        "variance": Array("segment origin+1"),
-        "relative_error_of_se": (Array("segment origin+1"), "sd_error"),
-        "negative": (counts("segment figure"), "negatives"),
-        "out_of": (counts("segment figure"), "chances"),
+        "relative_error_of_se": (Squeezed(BY_SEGMENT), "sd_error"),
+        "figures_drawn": (counts("segment 4"), "chances"),
     },
 )
 
-_BETWEEN_POINTS = Array("point point")
-_FIELD = Record(
+_PRIOR = Record(
+    FieldPrior,
+    {
+        "lasting_covariance": (Array("point point"), "lasting"),
+        "changing_covariance": (Array("point point"), "changing"),
+        "year_sd": (Array("segment year"), "loose"),
+        "year_of_point": (counts("point", "year"), "rows"),
+        "effect_of_point": (counts("point", "effect"), "columns"),
+        "noise_of_point": (Array("point"), "noise"),
+    },
+)
+_PAYMENTS = Record(
     FieldFit,
     {
-        "prior": Record(
-            FieldPrior,
-            {
-                "lasting_covariance": (_BETWEEN_POINTS, "lasting"),
-                "changing_covariance": (_BETWEEN_POINTS, "changing"),
-                "effect_precision": (Array("effect effect"), "roughness"),
-                "effect_of_point": (counts("point"), "columns"),
-                "year_of_point": (counts("point"), "rows"),
-                "noise_of_point": (Array("point"), "noise"),
-                "year_sd": (Array("segment year"), "loose"),
-            },
-        ),
-        "pools": counts("segment"),
         "effect_covariance": Array("pool effect effect"),
-        "departures": (Array("segment point"), "field"),
-        "dispersion": BY_SEGMENT,
+        "pools": counts("segment", "pool"),
+        "prior": _PRIOR,
         "changing_multiple": (BY_SEGMENT, "multiples"),
+        "dispersion": BY_SEGMENT,
         "precision": Array("segment point"),
     },
 )
@@ -371,29 +360,38 @@ _ROUTES = Record(
         "by_payments": (FITTED, "paid"),
         "by_outstanding": (Maybe(Array(CELLS)), "outstanding"),
         "of_pool": (Array(CELLS), "pool"),
-        "future": marks(CELLS, usually="future"),
         "premium": BY_ORIGIN,
         "premium_from_losses": (marks("segment origin"), "stands_in"),
         "uses_outstanding": (marks("segment origin"), "informed"),
-        "point_of_cell": (counts("origin dev"), "points"),
-        "payments_model": (_FIELD, "fit"),
+        "payments_model": (_PAYMENTS, "fit"),
+        "point_of_cell": (counts("origin dev", "point"), "points"),
     },
+    lambda values, scope: {"future": scope.common["triangle"].arrays.future},
 )
+
+
+class _StoredCalibration:
+    """The mixed model's laws of error, and which one each segment has, a benchmark's apart."""
+
+    def write(self, value: Any, scope: Scope) -> object:
+        return {
+            "parameters": value.params,
+            "is_sparse": value.is_sparse[: scope.lengths["segment"]],
+        }
+
+    def read(self, stored: Field, scope: Scope) -> Any:
+        params = stored["parameters"].floats(2, None)
+        stored["parameters"].check(params.shape[1] >= 6 + scope.lengths["pool"], "lacks a pool")
+        return mixed.Calibration(
+            NotHeld(), params, stored["is_sparse"].bools(scope.lengths["segment"])
+        )  # type: ignore[arg-type]
+
+
 MIXED = Record(
     mixed.Errors,
     {
         "routes": _ROUTES,
         "outstanding_weight": (NUMBER, "weight"),
-        "error_law": (
-            Record(
-                mixed.Calibration,
-                {
-                    "outcomes": (counts("kind"), "cases"),
-                    "parameters": (Array("kind parameter"), "params"),
-                    "is_sparse": marks("pooled"),
-                },
-            ),
-            "calibration",
-        ),
+        "calibration": _StoredCalibration(),
     },
 )

@@ -23,28 +23,29 @@ class Scope:
     known : dict
         The triangles and sets that the file has given already, by the names that stand for them.
     common : dict
-        The result's own triangle and arrays, which a part need not repeat.
+        The result's own triangle, arrays and answers, which a part need not repeat.
+    lengths : dict
+        The length of each axis: the triangle's, and any other as the file first gave it.
     """
 
     known: dict[str, Triangle | TriangleSet] = field(default_factory=dict)
     common: dict[str, Any] = field(default_factory=dict)
+    lengths: dict[str, int] = field(default_factory=dict)
 
     def within(self) -> Scope:
         """Give the scope of a fit inside this one."""
         return Scope(dict(self.known))
 
-    def lengths(self) -> dict[str, int]:
-        """Give the length of each axis that `Array` can name."""
-        segments, origins, devs = self.common["triangle"].shape
-        return {
-            "segment": segments,
-            "origin": origins,
-            "dev": devs,
-            "step": devs - 1,
-            "dev+1": devs + 1,
-            "origin+1": origins + 1,
-            "basis": 2,
-        }
+    def lay_out(self, triangle: Triangle) -> None:
+        """Take the axes from the result's triangle."""
+        segments, origins, devs = triangle.shape
+        self.common["triangle"] = triangle
+        self.lengths = {"segment": segments, "origin": origins, "dev": devs, "step": devs - 1}
+        self.lengths |= {"dev+1": devs + 1, "2": 2, "3": 3, "4": 4, "9": 9}
+
+    def apart(self, **lengths: int) -> Scope:
+        """Give the scope of a part whose further axes are its own."""
+        return replace(self, lengths=self.lengths | lengths)
 
 
 class Part(Protocol):
@@ -78,9 +79,11 @@ NUMBER, COUNT = Plain(Field.number), Plain(Field.integer)
 
 @dataclass(frozen=True)
 class Array:
-    """An array, or with `or_single` one value for all. An axis of length one serves every place.
+    """An array, or with `or_single` one value for all.
 
-    `axes` are names from `Scope.lengths`; any other has any length. `holds` is one of `_HELD`.
+    Axes of one name have one length, unless the name is "any". With "?" after its name, an axis
+    may have one place that serves for all. `holds` is one of `_HELD`, and whole numbers may be
+    positions `along` an axis.
     The file has only the name `usually` if the array equals that one of `Scope.common`.
     """
 
@@ -88,29 +91,40 @@ class Array:
     holds: str = "numbers"
     or_single: bool = False
     usually: str | None = None
+    along: str | None = None
 
     def write(self, value: Any, scope: Scope) -> object:
         """Give the array, or the name of its equal."""
         usual = scope.common.get(self.usually or "")
         if usual is not None and np.array_equal(value, usual, equal_nan=self.holds == "numbers"):
             return self.usually
-        return value
+        if np.ndim(value) == 0:
+            return value
+        axes = zip(self.axes.split(), value.shape, strict=True)
+        full = [scope.lengths.get(axis, 1) if length == 1 else length for axis, length in axes]
+        return np.broadcast_to(value, full)
 
     def read(self, stored: Field, scope: Scope) -> Any:
         """Check the array's kind and shape."""
         if self.usually and stored.raw == self.usually:
+            stored.check(scope.common[self.usually] is not None, "names what the file lacks")
             return scope.common[self.usually]
         values = stored.value()
-        if self.or_single and type(values) in (bool, int, float):
+        if self.or_single and type(values) in (int, float):
             return values
         stored.check(isinstance(values, np.ndarray), "must be an array")
         stored.check(values.dtype.kind in _HELD[self.holds], f"must hold {self.holds}")
-        axes, lengths = self.axes.split(), scope.lengths()
+        axes = self.axes.split()
         fits = values.ndim == len(axes) and all(
-            length in (1, lengths.get(axis, length))
+            axis == "any"
+            or (length == 1 and axis.endswith("?"))
+            or length == scope.lengths.setdefault(axis.rstrip("?"), length)
             for axis, length in zip(axes, values.shape, strict=True)
         )
-        stored.check(fits, f"must be by {', '.join(axes)}, but has the shape {values.shape}")
+        wanted = ", ".join(axes).replace("?", "")
+        stored.check(fits, f"must be by {wanted}, but has the shape {values.shape}")
+        if self.along:
+            stored.ints(*values.shape, within=range(scope.lengths[self.along]))
         return values.astype(str) if self.holds == "text" else values
 
 
@@ -122,9 +136,24 @@ def marks(axes: str, **more: Any) -> Array:
     return Array(axes, "true and false", **more)
 
 
-def counts(axes: str) -> Array:
+def counts(axes: str, along: str | None = None) -> Array:
     """Declare an array of whole numbers."""
-    return Array(axes, "whole numbers")
+    return Array(axes, "whole numbers", along=along)
+
+
+@dataclass(frozen=True)
+class Squeezed:
+    """An array of which only one place on the second axis is used. The file drops that axis."""
+
+    part: Array
+
+    def write(self, value: Any, scope: Scope) -> object:
+        """Give the last place."""
+        return value[:, -1]
+
+    def read(self, stored: Field, scope: Scope) -> Any:
+        """Put the axis back, with that one place."""
+        return self.part.read(stored, scope)[:, None]
 
 
 @dataclass(frozen=True)
@@ -154,14 +183,15 @@ class Listed:
 
     def read(self, stored: Field, scope: Scope) -> Any:
         """Read a tuple."""
-        return tuple(self.part.read(one, scope) for one in stored.items())
+        return tuple(self.part.read(one, scope.apart()) for one in stored.items())
 
 
 @dataclass(frozen=True)
 class Named:
-    """A dict of parts."""
+    """A dict of parts, which has at least the `needed` names."""
 
     part: Part
+    needed: tuple[str, ...] = ()
 
     def write(self, value: Any, scope: Scope) -> object:
         """Give a mapping."""
@@ -169,6 +199,8 @@ class Named:
 
     def read(self, stored: Field, scope: Scope) -> Any:
         """Read a dict."""
+        for name in self.needed:
+            stored.check(name in stored, f"lacks {name!r}")
         return {name: self.part.read(one, scope) for name, one in stored.entries().items()}
 
 
@@ -227,7 +259,7 @@ def read_parts(layout: Layout, stored: Field, scope: Scope) -> dict[str, Any]:
 class Record:
     """An object, by those of its attributes that a loaded result uses. Using another is refused.
 
-    `derive` gives further attributes, from those that were read.
+    `derive` gives further attributes from those that were read, and raises if they do not agree.
     """
 
     cls: Any

@@ -22,9 +22,19 @@ class _StoredRemarks:
 
 REMARKS = _StoredRemarks()
 COLUMN = Record(Column, {"by_origin": Array("segment origin"), "total": Array("segment")})
+
+
+def _checked_periods(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    periods = {part.shape[1] for part in (values["shares"], values["prices"]) if part is not None}
+    if len(periods) > 1 or 0 in periods:
+        raise ValueError("it needs a share, and with prices a price, for each period")
+    return {}
+
+
 PAYOUT = Record(
     Payout,
-    {"shares": Array("segment period"), "rule": TEXT, "prices": Maybe(Array("origin period"))},
+    {"shares": Array("segment? any"), "rule": TEXT, "prices": Maybe(Array("origin any"))},
+    _checked_periods,
 )
 # What differs between Mack's result and its one-year or unconditional one.
 ERRORS_AND_WORDS: Layout = {

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from inspect import ismethod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelcred.core.errors import PanelcredError
@@ -21,19 +22,20 @@ from panelcred.reserving.base.recipe import FactorSelection, Recipe
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.settings import flatten, is_ours
 from panelcred.reserving.base.workings import TailSteps
-from panelcred.reserving.bootstrap.result import BootstrapResult
+from panelcred.reserving.classical.separation_result import Index
 from panelcred.reserving.exposure.result import ExposureResult
 from panelcred.reserving.glm.estimator import GLMReserve
 from panelcred.reserving.mack.estimator import MackResult
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.result import MixedReserveResult
+from panelcred.reserving.paid_incurred.steps import BASES
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.overrides import Override, Placed
 from panelcred.reserving.review.record import Choice
 from panelcred.storage.kinds import public_class
 from panelcred.storage.reserving import models
-from panelcred.storage.reserving.loaded import OTHER_ERRORS, loaded
+from panelcred.storage.reserving.loaded import OTHER_ERRORS, NotHeld, loaded
 from panelcred.storage.reserving.models import BY_DEV, BY_ORIGIN, BY_SEGMENT, CELLS, LINKS
 from panelcred.storage.reserving.parts import (
     COUNT,
@@ -87,6 +89,19 @@ _PLACED = Record(
         "override": Plain(lambda stored: stored.instance(Override)),
     },
 )
+
+
+def _checked_choice(values: dict[str, Any], scope: Scope) -> dict[str, Any]:
+    bases, fits, weights = values["bases"], values["fits"], values["weights"]
+    weighted = {name for name, one in zip(bases, weights, strict=False) if (one > 0).any()}
+    if len(bases) != len(weights) or not weighted <= fits.keys() <= bases.keys():
+        raise ValueError("it needs a basis for each method, and a fit for each that has a weight")
+    _, segments, origins = weights.shape
+    if any(one.segment >= segments or one.origin >= origins for one in values["overrides"]):
+        raise ValueError("it has an override outside the triangle")
+    return {}
+
+
 _SELECTION = Record(
     Choice,
     {
@@ -96,6 +111,7 @@ _SELECTION = Record(
         "overrides": Listed(_PLACED),
         "fits": Named(_FIT),
     },
+    _checked_choice,
 )
 _INCURRED = Record(
     Projection,
@@ -107,7 +123,7 @@ _RESPONSE = Record(
         "rule": TEXT,
         "share_multiplied": (Array("segment origin", or_single=True), "multiplied"),
         "additions": Plain(lambda stored: stored.integer(most=1_000_000)),
-        "slopes": Maybe(Array("segment origin dev+1")),
+        "slopes": Maybe(Array("segment origin? dev+1")),
     },
 )
 _TAIL_PLOT = Record(
@@ -116,7 +132,7 @@ _TAIL_PLOT = Record(
         "estimates": Array("link"),
         "fitted_to": (marks("link"), "used"),
         "replaced": marks("link"),
-        "curve": Array("period"),
+        "curve": Array("any"),
         "name": TEXT,
         "factor": NUMBER,
     },
@@ -158,11 +174,37 @@ class _Own:
         Its attributes that a loaded result needs.
     answers : Layout
         The methods that take no arguments, and whose answers are stored.
+    derive : function, optional
+        Gives the attributes that follow from `Scope.common`, and so are not stored.
     """
 
     tables: tuple[str, ...] = ()
     model: Layout = field(default_factory=dict)
     answers: Layout = field(default_factory=dict)
+    derive: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
+
+
+def _bootstrap(common: Mapping[str, Any]) -> dict[str, Any]:
+    has_se = ~np.isnan(common["totals"]["se"].to_numpy(float))
+    return {"_has_moments": has_se, "_progress": getattr(common["estimator"], "progress", True)}
+
+
+def _glm(common: Mapping[str, Any]) -> dict[str, Any]:
+    estimator = common["estimator"]
+    return {"_estimator": estimator if isinstance(estimator, GLMReserve) else NotHeld()}
+
+
+def _separation(common: Mapping[str, Any]) -> dict[str, Any]:
+    segments, _, devs = common["triangle"].shape
+    index, projected = (
+        common["calendar_index"][name].to_numpy(float).reshape(segments, -1)
+        for name in ("index", "projected")
+    )
+    rates = common["future_inflation"].to_numpy(float)
+    return {
+        "_index": Index(index, (projected == 0).sum(axis=1) - 1, rates),
+        "_shares": common["pattern"]["share"].to_numpy(float).reshape(segments, devs),
+    }
 
 
 _TOTAL_LAW: Layout = {"error_distribution": (models.JOHNSON_SU, "_total_law")}
@@ -172,13 +214,13 @@ _OWN = {
         answers={
             "summary": Plain(lambda stored: stored.instance(Summary)),
             "pattern": (Plain(lambda stored: stored.instance(Pattern)), "to_pattern"),
-            "developed": (Array("segment origin dev+1"), "_developed"),
+            "developed": (Array("segment origin? dev+1"), "_developed"),
             "development_curve": (models.SHARES, "_curve"),
             "response": (_RESPONSE, "_response"),
             "fitted_increments": (Array(CELLS), "_fitted_increments"),
             "residuals": (Array(CELLS), "_residuals"),
-            "se_by_period": (Maybe(Array("segment period")), "_period_errors"),
-            "se_of_run_off": (Maybe(Array("segment year")), "_run_off_errors"),
+            "se_by_period": (Maybe(Array("segment any")), "_period_errors"),
+            "se_of_run_off": (Maybe(Array("segment any")), "_run_off_errors"),
             "skewness": (Maybe(BY_SEGMENT), "_skewness"),
         },
     ),
@@ -195,22 +237,20 @@ _OWN = {
     ),
     "BootstrapResult": _Own(
         ("dispersion", "negative_draws", "simulation_error"),
-        {
-            "draws": (models.DRAWS, "_tally"),
-            "has_se": (marks("segment"), "_has_moments"),
-            "resampling": (models.ODP, "_model"),
-        },
+        {"draws": (models.DRAWS, "_tally"), "resampling": (models.ODP, "_model")},
+        derive=_bootstrap,
     ),
     "CaseOutstandingResult": _Own(("factors",)),
     "ChainLadderResult": _Own(("factors",), {"development": (models.DEVELOPMENT, "_development")}),
     "ClarkResult": _Own(
         ("params",),
-        {"estimates": (models.CLARK, "_model"), "cape_cod": (FLAG, "_is_cape_cod")},
+        {"estimates": (models.CLARK, "_model")},
+        derive=lambda common: {"_is_cape_cod": "loss_ratio" in common["params"]},
     ),
     "CredibleReserveResult": _Own(
         model={
             "errors": (models.MACK, "_model"),
-            "error_law": (models.CREDIBLE_LAW, "_calibration"),
+            "calibration": (models.CALIBRATION, "_calibration"),
         },
         answers=_TOTAL_LAW,
     ),
@@ -219,15 +259,14 @@ _OWN = {
     "ExposureResult": _Own(answers={"workbook_formula": (_FORMULA, "_recipe")}),
     "GLMReserveResult": _Own(
         ("params", "params_se", "dispersion"),
-        {
-            "glm": (Plain(lambda stored: stored.instance(GLMReserve)), "_estimator"),
-            "terms": (Plain(Field.index), "_names"),
-            "estimates": (models.GLM, "_estimates"),
-        },
+        {"estimates": (models.GLM, "_estimates")},
+        derive=_glm,
     ),
     "GrossingUpResult": _Own(("pattern",)),
     "InflationAdjustedResult": _Own(
-        ("price_index",), {"real": (_FIT, "_real"), "price_levels": (Array("period"), "_levels")}
+        ("price_index",),
+        {"real": (_FIT, "_real")},
+        derive=lambda common: {"_levels": common["price_index"].to_frame().to_numpy(float)[:, 0]},
     ),
     "LondonChainResult": _Own(("lines",)),
     "MackResult": _Own(
@@ -244,7 +283,10 @@ _OWN = {
     ),
     "MunichChainLadderResult": _Own(
         ("lambdas", "ratios", "factors"),
-        {"chain_ladders": (Named(_FIT), "_ladders"), "correction": (models.MUNICH, "_correction")},
+        {
+            "chain_ladders": (Named(_FIT, BASES), "_ladders"),
+            "correction": (models.MUNICH, "_correction"),
+        },
     ),
     "PairedResult": _Own(
         model={"incurred": (_INCURRED, "_incurred"), "steps": (models.PAIRED_STEPS, "_steps")}
@@ -263,12 +305,10 @@ _OWN = {
             "errors": (Maybe(Record(CarriedErrors, {"on_paid": FLAG, "fit": _FIT})), "_errors"),
         },
     ),
-    "SeparationResult": _Own(
-        ("calendar_index", "pattern", "future_inflation"),
-        {"calendar_index": (models.CALENDAR_INDEX, "_index"), "shares": (BY_DEV, "_shares")},
-    ),
+    "SeparationResult": _Own(("calendar_index", "pattern", "future_inflation"), derive=_separation),
     "TrendedResult": _Own(("trends", "link_ratios")),
 }
+_ALWAYS_GIVEN = ("to_frame", "totals", "notes", "summary")
 _WITH_CLAIMS = ("ReviewResult", "BerquistShermanResult")
 
 
@@ -279,6 +319,7 @@ def _own(cls: type) -> _Own:
         tuple(dict.fromkeys(name for one in found for name in one.tables)),
         {name: part for one in found for name, part in one.model.items()},
         {name: part for one in found for name, part in one.answers.items()},
+        found[-1].derive,
     )
 
 
@@ -293,11 +334,12 @@ def _answers(fit: ReserveResult, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _common(projection: Projection, answers: Mapping[str, Any]) -> dict[str, Any]:
-    arrays = projection.triangle.arrays
     return {
+        **answers,
+        "estimator": projection.estimator,
+        "payout": projection.payout,
         "completed": projection.cumulative,
-        "future": arrays.future,
-        "steps_ahead": arrays.future_and_tail[..., 1:],
+        "future": projection.triangle.arrays.future_and_tail[..., 1:],
         "fitted_increments": answers.get("_fitted_increments"),
     }
 
@@ -323,14 +365,19 @@ def _write(fit: ReserveResult, scope: Scope) -> dict[str, object]:
     if kind in _WITH_CLAIMS:
         content |= write_parts(_CLAIMS_FIRST, fit, scope)
     content["triangle"] = _TRIANGLE.write(fit.triangle, scope)
+    scope.lay_out(fit.triangle)
     content |= write_parts(PROJECTION, projection, scope)
     content["checks"] = REMARKS.write(projection.all_remarks()[len(projection.remarks) :], scope)
-    content["tables"] = _answers(fit, own.tables)
+    tables = content["tables"] = _answers(fit, own.tables)
     answers = _answers(fit, [member for _, _, member in entries(own.answers)])
+    unavailable = [name for name in own.tables if name not in tables]
     for name, part, member in entries(own.answers):
         if member in answers:
             content[name] = part.write(answers[member], scope)
-    scope.common = _common(projection, answers)
+        else:
+            unavailable.append(name)
+    content["unavailable"] = unavailable
+    scope.common |= _common(projection, answers)
     content["model"] = write_parts(own.model, fit, scope) | _write_further(fit, scope)
     return content
 
@@ -338,7 +385,7 @@ def _write(fit: ReserveResult, scope: Scope) -> dict[str, object]:
 def _read(cls: type[ReserveResult], stored: Field, scope: Scope) -> Any:
     own, provenance = _own(cls), read_provenance(stored)
     parts = read_parts(_CLAIMS_FIRST, stored, scope) if cls.__name__ in _WITH_CLAIMS else {}
-    triangle = scope.common["triangle"] = _TRIANGLE.read(stored["triangle"], scope)
+    scope.lay_out(triangle := _TRIANGLE.read(stored["triangle"], scope))
     settings = flatten(provenance.estimator)
     if provenance.estimator is None:
         settings = {path: one.value() for path, one in stored["settings"].entries().items()}
@@ -350,14 +397,30 @@ def _read(cls: type[ReserveResult], stored: Field, scope: Scope) -> Any:
         saved=provenance,
         findings=REMARKS.read(stored["checks"], scope),
     )
-    tables = stored["tables"]
-    answers = {name: _read_table(tables[name]) for name in own.tables if name in tables}
+    unavailable = set(stored["unavailable"].texts()) - set(_ALWAYS_GIVEN)
+    answers = {
+        name: _read_table(stored["tables"][name]) for name in own.tables if name not in unavailable
+    }
     for name, part, member in entries(own.answers):
-        if name in stored:
+        if name not in unavailable:
             answers[member] = part.read(stored[name], scope)
     scope.common |= _common(projection, answers)
     parts |= read_parts(own.model, stored["model"], scope)
-    return _with_further(cls, parts, answers, stored["model"], scope)
+    with stored["tables"].blamed():
+        parts |= own.derive(scope.common) if own.derive else {}
+    fit = _with_further(cls, parts, answers, stored["model"], scope)
+    with stored.blamed():
+        _check_agreement(fit, answers)
+    return fit
+
+
+def _check_agreement(fit: ReserveResult, answers: Mapping[str, Any]) -> None:
+    """Refuse arrays that could not have given the stored tables."""
+    if not set(answers["totals"].columns) <= set(fit._columns()):
+        raise ValueError("its columns must include those of its tables")
+    errors = answers.get("_period_errors")
+    if errors is not None and errors.size < len(answers.get("cash_flows", ())):
+        raise ValueError("se_by_period must cover the periods of its cash flows")
 
 
 def _read_table(stored: Field) -> object:
@@ -397,8 +460,6 @@ def _with_further(
     if cls is MackResult:
         for name in (name for name in OTHER_ERRORS if name in model):
             answers[name] = read_parts(ERRORS_AND_WORDS, model[name], scope)
-    elif cls is BootstrapResult:
-        parts["_progress"] = getattr(parts["_projection"].estimator, "progress", True)
     elif cls is ExposureResult:
         answers["_tail_steps"] = _TAIL_PLOTS.read(model["tail_plots"], scope)
     elif cls is MixedReserveResult:
