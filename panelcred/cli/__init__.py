@@ -8,15 +8,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
-from panelcred.cli.commands import fit_credibility, fit_reserve
 from panelcred.cli.flags import build_parser
 from panelcred.cli.parsing import UsageError
+from panelcred.cli.predicting import predict
+from panelcred.cli.pricing import fit_credibility, fit_rating, fit_tariff
+from panelcred.cli.refitting import refit
+from panelcred.cli.reserving import fit_reserve
 from panelcred.cli.saving import check_output, save_report
 from panelcred.cli.spelling import FlagSpelling
 from panelcred.core.errors import PanelcredError
 from panelcred.core.formatting import visible
 from panelcred.core.progress import Progress
 from panelcred.core.spelling import spelled_by
+
+_COMMANDS = {
+    "credibility": fit_credibility,
+    "rating": fit_rating,
+    "tariff": fit_tariff,
+    "predict": predict,
+    "reserve": fit_reserve,
+    "refit": refit,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,8 +71,8 @@ def _parse(argv: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _run(given: dict[str, Any]) -> None:
-    command, target = given["command"], check_output(given)
-    report = fit_credibility(given) if command == "credibility" else fit_reserve(given)
+    target = check_output(given)
+    report = _COMMANDS[given["command"]](given)
     summary = report.summary
     if target is None:
         _write(sys.stdout, f"{summary!r}\n")

@@ -1,12 +1,18 @@
-"""argparse made strict, and a short way to declare flags."""
+"""argparse made strict, a short way to declare flags, and what was given for them."""
 
 import argparse
+import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import takewhile
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 from panelcred.core.errors import PanelcredError, suggest
+from panelcred.io.source import Source
+
+# Only the flags that were typed, so that defaults are the library's.
+Given: TypeAlias = dict[str, Any]
 
 
 class UsageError(PanelcredError):
@@ -97,3 +103,11 @@ def either(
     for flag, action in zip(meanings, ("store_true", "store_false"), strict=True):
         group.add_argument(flag, dest=setting, action=action, help=meanings[flag])
     parser.flags += meanings
+
+
+def taken_by(function: Callable[..., Any], given: Given) -> Given:
+    return {name: given[name] for name in inspect.signature(function).parameters if name in given}
+
+
+def source_of(given: Given) -> Source:
+    return getattr(sys.stdin, "buffer", sys.stdin) if given["file"] == "-" else str(given["file"])

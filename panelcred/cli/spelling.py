@@ -20,10 +20,16 @@ PHRASES = {
     "see_reasons": "The summary says why",
     "shrinkage_plot": "--plot shrinkage",
 }
-_SWITCHES = {
+_SWITCHES: dict[str, dict[bool | None, str]] = {
     "force_tail": {True: "--force-tail"},
     "cumulative": {True: "--cumulative", False: "--incremental"},
     "dayfirst": {True: "--day-first", False: "--month-first"},
+    "damp": {False: "--no-damp", True: "Leaving out --no-damp"},
+    "outcome": {True: "--outcome"},
+    "per_unit": {True: "--per-unit"},
+    "settlement": {None: "--settlement none"},
+    "together": {True: "--together"},
+    "trusted": {True: "--trusted"},
     "drift": {True: "--drift"},
     "robust": {True: "--robust"},
     "keep_totals": {True: "--keep-totals"},
@@ -34,10 +40,13 @@ _METHOD_NAMES = {method: name for name, method in METHODS.items()}
 
 
 class FlagSpelling(Spelling):
-    """The flags of one command. A setting that has no flag is marked as Python's."""
+    """The flags of one command. A setting that has no flag is marked as Python's.
 
-    def __init__(self, command: str) -> None:
-        self._command = command
+    `renamed` gives the flag of a setting in this run alone, or None if it has none.
+    """
+
+    def __init__(self, command: str, **renamed: str | None) -> None:
+        self._command, self._renamed = command, renamed
         self._flags = flags_of(command)
 
     def setting(self, name: str) -> str:
@@ -50,7 +59,7 @@ class FlagSpelling(Spelling):
         if flag := self._flag(name):
             if name == "kind" and isinstance(value, str) and value in SEPARATION_KINDS:
                 return f"--kind {value}"
-            if isinstance(value, bool) and value in _SWITCHES.get(name, {}):
+            if isinstance(value, bool | None) and value in _SWITCHES.get(name, {}):
                 return _SWITCHES[name][value]
             if not isinstance(value, bool | None) and (items := _items(value)):
                 return " ".join(_with_value(flag, item) for item in items)
@@ -64,6 +73,8 @@ class FlagSpelling(Spelling):
         return PHRASES.get(key, text)
 
     def _flag(self, name: str) -> str | None:
+        if name in self._renamed:
+            return self._renamed[name]
         # Both a plot and the separation method have a `kind`. Messages mostly mean the plot's.
         flag = "--plot" if name == "kind" else flag_for(name)
         return flag if name.isidentifier() and flag.split()[0] in self._flags else None
