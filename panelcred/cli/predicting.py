@@ -1,6 +1,7 @@
 """The command that prices each row of a file from a saved model."""
 
 import inspect
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +10,14 @@ import pandas as pd
 
 import panelcred as pc
 from panelcred.cli.flags import flag_for
-from panelcred.cli.labels import read_columns, read_file
+from panelcred.cli.labels import Columns, read_columns, read_file
 from panelcred.cli.parsing import Given, UsageError
 from panelcred.cli.saving import Report
 from panelcred.core.arrays import Bools
 from panelcred.core.columns import name_rows
 from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, count, plain, show, show_some
+from panelcred.core.formatting import format_number
 from panelcred.core.notes import kind_of
 from panelcred.core.summary import Summary
 from panelcred.io.cells import tidy_name
@@ -28,46 +30,65 @@ def predict(given: Given) -> Report:
     fit = _load_model(given)
     options = {name: given[name] for name in _OPTIONS if name in given}
     _refuse_unused(fit, options)
-    contents, settings = read_file(given), parts_of(fit)[0].provenance.estimator
+    contents = read_file(given)
+    rows = read_columns(contents, _wanted(fit, contents, given))
+    found = pd.DataFrame(fit.predict(rows, **options)).drop(columns="new", errors="ignore")
+    found.insert(0, "", found.pop("mean" if "mean" in found else "premium"))
+    is_new, notes = _new_levels(fit, rows)
+    if is_new is not None:
+        found["new"] = is_new
+    if not getattr(fit, "converged", True):
+        notes.append("The model's fit did not converge, so these prices may be wrong.")
+    added = _named(found, given.get("name", "predicted"), contents)
+    headers = {header or name: name for name, header in contents.headers.items()}
+    # A file holds numbers and dates as such, while a reader wants the cells as they were written.
+    written = {header: _as_text(contents, name).fillna("") for header, name in headers.items()}
+    labels = {tidy_name(name) for name in rows if rows[name].dtype.kind not in "iufM"}
+    read = {header: _as_values(contents, name, labels) for header, name in headers.items()}
+    shown = pd.DataFrame(written).join(added).rename_axis("row")
+    table = pd.DataFrame(read).join(added).reset_index(drop=True)
+    notes = list(dict.fromkeys([*notes, *contents.notes]))
+    summary = Summary("Predictions", _facts(fit, found, given), {"Rows": shown}, notes)
+    workbook = replace(summary, tables={"Rows": table})
+    return Report(summary, workbook.to_excel, summary.to_html, table.copy)
+
+
+def _volumes(fit: Any) -> tuple[str | None, str | None]:
+    """Name the column that multiplies a rate, and the one that a prediction is otherwise per."""
+    settings = parts_of(fit)[0].provenance.estimator
     exposure, weights = (getattr(settings, one, None) for one in ("exposure", "weights"))
-    wanted = fit.required_columns
-    is_rating = "per_unit" in inspect.signature(fit.predict).parameters
-    if is_rating and not hasattr(fit, "formula"):
-        exposure = exposure or weights  # a tariff is per unit of either
+    return (exposure or weights, None) if len(parts_of(fit)) > 1 else (exposure, weights)
+
+
+def _wanted(fit: Any, contents: Contents, given: Given) -> Columns:
+    wanted, (exposure, weights) = dict(fit.required_columns), _volumes(fit)
     if exposure is not None and tidy_name(exposure) not in contents.headers:
         del wanted[exposure]  # a rate needs none, and a total's error says so
-    has_weights = weights is not None and tidy_name(weights) in contents.headers
-    if weights and ("outcome" in given or (has_weights and getattr(fit, "rho", None) is not None)):
-        wanted.setdefault(weights, None)
-    rows = read_columns(contents, wanted)
-    found = pd.DataFrame(fit.predict(rows, **options))
-    is_new, notes = _new_levels(fit, rows)
-    main = "mean" if "mean" in found else "premium"
-    found = found[[main, *found.columns.drop([main, "new"], errors="ignore")]]
-    facts = {"Model": f"{given['model']}: {fit.summary().title}"}
-    facts |= (
-        {"Formula": ", and ".join(one.formula for one in parts_of(fit))}
-        if is_rating or hasattr(fit, "formula")
-        else {}
-    )
-    facts["Fitted"] = f"by panelcred {fit.provenance.version}, to {fit.provenance.data_hash}"
-    facts["Rows"] = f"{len(rows):,}"
-    if is_new is not None:
-        found["new"], facts["Rows with a new level"] = is_new, f"{is_new.sum():,}"
-    if exposure is None or "per_unit" in given:
-        unit = exposure or weights
-        facts["Prediction"] = "for the row" if unit is None else f"for a unit of {show(unit)}"
-    else:
-        facts["Prediction"] = f"for the row's {show(exposure)}; {found[main].sum():,.2f} in all"
+    if weights is not None:
+        is_serial = getattr(fit, "rho", None) is not None  # such a forecast uses any weights
+        if "outcome" in given or (is_serial and tidy_name(weights) in contents.headers):
+            wanted.setdefault(weights, None)
+    return wanted
+
+
+def _facts(fit: Any, found: pd.DataFrame, given: Given) -> dict[str, str]:
+    facts = {"Model": f"{fit.summary().title}, from {given['model']}"}
+    if formulas := [part.formula for part in parts_of(fit) if hasattr(part, "formula")]:
+        facts["Formula"] = "; ".join(formulas)
+    facts["Fitted by"] = f"panelcred {fit.provenance.version}"
+    facts["Data hash"] = fit.provenance.data_hash
+    facts["Rows"] = f"{len(found):,} priced"
+    if "new" in found:
+        facts["Rows"] += f", {found['new'].sum():,} with a level that the model has not seen"
+    exposure, weights = _volumes(fit)
+    if exposure is not None and "per_unit" not in given:
+        facts["Prediction"] = f"for each row's {exposure}; {format_number(found[''].sum())} in all"
+    elif unit := exposure or weights:
+        facts["Prediction"] = f"for a unit of {unit}"
     if "interval" in given:
         about = "the observed value" if "outcome" in given else "the mean, not for the outcome"
         facts["Interval"] = f"{100 * given['interval']:g}%, for {about}"
-    if not getattr(fit, "converged", True):
-        notes.append("The model's fit did not converge, so these prices may be wrong.")
-    table = _beside_input(contents, rows, found, given.get("name", "predicted"))
-    notes = list(dict.fromkeys([*notes, *contents.notes]))
-    summary = Summary("Predictions", facts, {"Rows": table}, notes)
-    return Report(summary, summary.to_excel, summary.to_html, table.copy)
+    return facts
 
 
 def _load_model(given: Given) -> Any:
@@ -102,7 +123,7 @@ def parts_of(fit: Any) -> list[Any]:
 
 def _fitted_units(fit: Any) -> list[pd.Index]:
     """List the labels of each grouping, at which a model can price a level that it has not seen."""
-    if not hasattr(fit, "between_variance") or not hasattr(fit, "formula"):
+    if not hasattr(fit, "formula"):
         return list(fit.required_columns.values())
     if hasattr(fit, "level"):
         return [fit.level(name).to_frame().index for name in fit.groupings]
@@ -121,46 +142,41 @@ def _new_levels(fit: Any, rows: pd.DataFrame) -> tuple[Bools | None, list[str]]:
             if is_new.any():
                 new = own[is_new].unique()
                 notes.append(
-                    f"{whose} has not seen {count(len(new), 'level')} of "
-                    f"{show(':'.join(map(str, known.names)))}, in {name_rows(rows.index, is_new)} "
-                    f"of the file: {show_some(map(plain, new))}. They are priced with no "
-                    f"experience of their own. Its levels are {show_some(map(plain, known), 3)}."
+                    f"{whose} knows levels of {show(':'.join(map(str, known.names)))} such as "
+                    f"{show(plain(known[0]))}, but not {show_some(map(plain, new))} "
+                    f"({count(len(new), 'level')}). So the price has no experience of that level "
+                    f"in {name_rows(rows.index, is_new)} of the file."
                 )
     return (np.any(marks, axis=0) if marks else None), notes
 
 
-def _beside_input(
-    contents: Contents, rows: pd.DataFrame, found: pd.DataFrame, name: str
-) -> pd.DataFrame:
-    """Put the predictions after all the file's columns, which keep their headers."""
+def _named(found: pd.DataFrame, name: str, contents: Contents) -> pd.DataFrame:
+    """Give the predictions names that do not depend on the model, and that no column has."""
+    if not name.strip():
+        raise UsageError("--name is empty. Give the predictions' column a name.")
     added = found.set_axis([name, *(f"{name}_{one}" for one in found.columns[1:])], axis=1)
     if taken := [one for one in added if tidy_name(one) in contents.headers]:
         raise PanelcredError(
             f"The file has a column {show(taken[0])} already. Give the predictions another --name."
         )
-    used = {tidy_name(one): column for one, column in rows.items()}
-    columns = {
-        header or tidy: _as_written(contents, tidy, used.get(tidy))
-        for tidy, header in contents.headers.items()
-    }
-    return pd.concat([pd.DataFrame(columns), added], axis=1).reset_index(drop=True)
+    return added
 
 
-def _as_written(contents: Contents, name: str, used: pd.Series | None) -> pd.Series:
+def _as_text(contents: Contents, name: str) -> pd.Series:
+    if name in contents.fields:
+        return contents.fields[name].as_text().set_axis(contents.draft.index)
+    return contents.draft[name].astype(object).map(plain, na_action="ignore").astype(object)
+
+
+def _as_values(contents: Contents, name: str, labels: set[str]) -> pd.Series:
     """Give a column as numbers or dates if it plainly holds them, and otherwise as its text."""
     if name not in contents.fields:
         return contents.draft[name]
-    text = contents.fields[name].as_text().set_axis(contents.draft.index)
-    if used is not None and used.dtype.kind not in "iufM":
-        return text
     trial = replace(contents, notes=[])
-    try:
+    with suppress(PanelcredError):  # a column that no price depends on should stop nothing
         column = trial.read([name])[name]
-    except PanelcredError:  # a column that no price depends on should stop nothing
-        return text
-    loses_text = {"near_twins", "read_as_missing", "time_zones"} & set(map(kind_of, trial.notes))
-    if column.dtype.kind not in "iufM" or loses_text:
-        return text
-    contents.notes.extend(trial.notes)
-    has_gaps = column.dtype.kind == "f" and column.hasnans
-    return column.convert_dtypes() if has_gaps else column
+        loses_text = {"near_twins", "time_zones"} & set(map(kind_of, trial.notes))
+        if column.dtype.kind in "iufM" and not loses_text and name not in labels:
+            contents.notes.extend(trial.notes)
+            return column.convert_dtypes() if column.dtype.kind == "f" else column
+    return _as_text(contents, name)

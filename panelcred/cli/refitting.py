@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import panelcred as pc
-from panelcred.cli.flags import MEMBERS, flag_for, flags_of
+from panelcred.cli.flags import flag_for, flags_of
 from panelcred.cli.labels import read_columns, read_file
 from panelcred.cli.parsing import Given, UsageError
 from panelcred.cli.predicting import parts_of
@@ -20,6 +20,7 @@ from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.spelling import spelled_by
 from panelcred.io.cells import tidy_name
+from panelcred.io.stacking import find_series, stack
 
 _PRICING = ("panelcred.credibility.", "panelcred.rating.")
 _ALWAYS = ("command", "model", "file", "trusted")
@@ -67,14 +68,7 @@ def _refit_reserves(saved: Any, model: Any, given: Given, called: str) -> Report
         raise UsageError(
             f"{called} was fitted to {' and '.join(needed)}. Give {' and '.join(lacking)}."
         )
-    try:
-        return fit_triangles(model, given, called)
-    except PanelcredError as error:
-        if error.kind not in ("needs_set", "no_member"):
-            raise
-        flags = ", ".join(f"--{name}" for name in MEMBERS)
-        lack = str(error).split(". Build")[0]
-        raise UsageError(f"{lack}. Name each one's column, with {flags}.") from error
+    return fit_triangles(model, given, called)
 
 
 def _refit_prices(saved: Any, model: Any, given: Given, called: str) -> Report:
@@ -92,10 +86,15 @@ def _refit_prices(saved: Any, model: Any, given: Given, called: str) -> Report:
             order = [*known[name], *seen[~seen.isin(known[name])]]
             data[name] = pd.Categorical(data[name], order)
     # A model that was made in Python may have capitals in its names, which the reader lowers.
-    names = {tidy_name(name): name for name in _names_in(model) if name not in data}
-    rest = [one for one in contents.headers if one in names and one not in map(tidy_name, data)]
+    listed = sorted(_names_in(model), key=lambda name: name != tidy_name(name))
+    names = {tidy_name(name): name for name in listed}
+    rest = [one for one in contents.headers if one not in map(tidy_name, data)]
     contents.refuse_merged_unless_labels(rest)
-    data = data.join(contents.read(rest).rename(columns=names)).reset_index(drop=True)
+    series = find_series(rest)
+    amounts = [name for each in series.values() for name in each.values()]
+    data = data.join(contents.read(rest, amounts))
+    data = stack(data, series, contents.notes) if series else data
+    data = data.rename(columns=names).reset_index(drop=True)
     data.attrs = notes_as_attrs(contents.notes)
     return fit_table(model, data, given, [])
 

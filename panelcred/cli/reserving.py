@@ -33,6 +33,10 @@ def fit_reserve(given: Given) -> Report:
     model, name = _reserving_model(given), given["method"]
     if lacking := [f"--{one}" for one in _NEEDED.get(name, ()) if one not in given]:
         raise UsageError(f"--method {name} needs {' and '.join(lacking)}.")
+    if name != "berquist-sherman" and (counts := [one for one in MEMBERS[2:] if one in given]):
+        raise UsageError(
+            f"--method {name} does not use --{counts[0]}, which goes with berquist-sherman."
+        )
     if "severity_trend" in given and "incurred" not in given:
         raise UsageError("--severity-trend needs --incurred too.")
     return fit_triangles(model, given, f"--method {name}")
@@ -52,7 +56,14 @@ def fit_triangles(model: Any, given: Given, called: str) -> Report:
             data: Any = pc.read_triangle_set(source_of(given), values=values, **settings)
     else:
         data = pc.read_triangle(source_of(given), **taken_by(pc.read_triangle, given))
-    fit = model.fit(data)
+    try:
+        fit = model.fit(data)
+    except PanelcredError as error:
+        if error.kind not in ("needs_set", "no_member"):
+            raise
+        lack = str(error).split(". ")[0]  # the rest says how to build a set in Python
+        flags = ", ".join(f"--{name}" for name in MEMBERS)
+        raise UsageError(f"{lack}. Name each triangle's column, with {flags}.") from error
 
     def plot() -> Any:
         return fit.plot(*plot_kind(given), segment=_segment(fit.totals.index, given))
@@ -136,6 +147,8 @@ def _refuse_unused_flags(given: Given, takes: set[str]) -> None:
             raise UsageError(
                 f"--method {name} does not use {flag_for(setting)}, which goes with {others}."
             )
+    if "trend_to" in given and "trend" not in given:
+        raise UsageError("--trend-to needs --trend too.")
     if "exposure_is" in given and "earned_part" not in given:
         raise UsageError("--exposure-is needs --earned-part too.")
     if "tail_years" in given and not isinstance(given.get("tail"), str):

@@ -8,8 +8,11 @@ from panelcred.core.spelling import Spelling
 
 PHRASES = {
     "add_exposure": "Name its column with --exposure",
+    "cap_claims": "--cap-claims COLUMN",
+    "cap_excess": "--cap-excess COLUMN.",
     "fit_check": "--plot fit",
     "index_plot": "--plot index",
+    "paid_tail": "--paid-tail 1.05.",
     "pasted_text": " Give - to read standard input.",
     "notes_table": "The workbook (--output FILE.xlsx)",
     "or_with_exposure": "",
@@ -18,6 +21,7 @@ PHRASES = {
     "quote_at": "Use --at",
     "real_result": ". Use --method mack",
     "see_reasons": "The summary says why",
+    "set_of_sheets": "put them in one table, or read them in Python.",
     "shrinkage_plot": "--plot shrinkage",
 }
 _SWITCHES: dict[str, dict[bool | None, str]] = {

@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import as_numbers, name_rows, take_columns
 from panelcred.core.errors import PanelcredError, check_number, count, show
@@ -60,14 +61,17 @@ def read_cap(cap: Cap | float | None, family: str) -> Cap | None:
     cap = cap if isinstance(cap, Cap) else Cap(cap)
     if family not in ("normal", "gamma", "tweedie"):
         raise PanelcredError(
-            f"cap= limits amounts, and the {family} family is for counts. Cap the severity model, "
-            "or use family='tweedie'.",
+            f"{spelling.keyword('cap')} limits amounts, and the {family} family is for counts. "
+            f"Cap the severity model, or use {spelling.argument('family', 'tweedie')}.",
             setting="cap",
         )
     if family == "tweedie" and cap.claims is None:
+        example = spelling.phrase(
+            "cap_claims", f"{spelling.keyword('cap')}pc.Cap({cap.limit:g}, claims='claims')"
+        )
         raise PanelcredError(
             "A cap is for each claim, and a Tweedie model's row may hold several. Name the column "
-            f"that counts them, as in cap=pc.Cap({cap.limit:g}, claims='claims').",
+            f"that counts them, as in {example}.",
             setting="cap",
         )
     return cap
@@ -131,7 +135,7 @@ class Capping:
                 "times the cap, so a large claim among small ones escapes in part. The true "
                 f"excess lies between {self.excess:,.0f} and {self.most_excess:,.0f}; the total "
                 "is in balance either way. To be exact, give each row's excess as "
-                "pc.Cap(..., excess='column')."
+                + spelling.phrase("cap_excess", "pc.Cap(..., excess='column').")
             )
             notes.append(Note(text, kind="cap_by_row", setting="cap"))
         return notes
@@ -147,7 +151,8 @@ def apply_cap(
     if (bad := (np.abs(claims - claims.round()) > 1e-6) | (claims < (losses > 0))).any():
         raise PanelcredError(
             f"A cap is for each claim, but {show(counted_by)} is not the number of claims in "
-            f"{name_rows(index, bad)}. Name that column with pc.Cap(..., claims=...).",
+            f"{name_rows(index, bad)}. Name that column with "
+            f"{spelling.phrase('cap_claims', 'pc.Cap(..., claims=...)')}.",
             setting="cap",
         )
     least, most = (np.maximum(losses - cap.limit * n, 0.0) for n in (claims, 1.0))

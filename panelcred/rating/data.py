@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, sum_by, triangular_factor
 from panelcred.core.columns import as_numbers, as_weights, left_out_of_file, name_rows
 from panelcred.core.errors import PanelcredError, show
@@ -211,7 +212,10 @@ def _refuse_out_of_range(y: Floats, family: Family, response: str, index: pd.Ind
         return
     if family.name == "binomial":
         outside, fault = (y < 0) | (y > 1), "is not a proportion from 0 to 1"
-        remedy = "Give counts with the trials as exposure=, or proportions with them as weights=."
+        remedy = (
+            f"Give counts with the trials as {spelling.keyword('exposure')}, or proportions with "
+            f"them as {spelling.keyword('weights')}."
+        )
     elif family.power >= 2:
         outside, fault = y <= 0, "is zero or negative"
         remedy = (
@@ -220,7 +224,9 @@ def _refuse_out_of_range(y: Floats, family: Family, response: str, index: pd.Ind
         )
     else:
         outside, fault = y < 0, "is negative"
-        remedy = "Net recoveries against their claims, or use family='normal'."
+        remedy = (
+            f"Net recoveries against their claims, or use {spelling.argument('family', 'normal')}."
+        )
     if outside.any():
         raise PanelcredError(
             f"{show(response)} {fault} in {name_rows(index, outside)}, which the {family.name} "

@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.core.formulas.parsing import Formula, call_arguments, parse_formula
@@ -103,13 +104,16 @@ class RatingGLM(Estimator):
         check_choice("method", self.method, [None, "ohlsson", "ml"])
         check_choice("link", self.link, [None, *LINKS])
         if self.link == "logit" and self.family != "binomial":
-            raise PanelcredError("The logit link is for proportions. Use family='binomial'.")
+            raise PanelcredError(
+                f"The logit link is for proportions. Use {spelling.argument('family', 'binomial')}."
+            )
         if self.family == "tweedie" and self.variance_power is not None:
             check_number("variance_power", self.variance_power, at_least=1)
         elif self.variance_power is not None:
             raise PanelcredError(
-                f"The {self.family} family has its own variance. Remove variance_power=, or use "
-                "family='tweedie'."
+                f"The {self.family} family has its own variance. Remove "
+                f"{spelling.keyword('variance_power')}, or use "
+                f"{spelling.argument('family', 'tweedie')}."
             )
         if isinstance(self.dispersion, str):
             check_choice("dispersion", self.dispersion, ["pearson"])
@@ -121,8 +125,9 @@ class RatingGLM(Estimator):
         self._check_trials(formula)
         if self.between is not None and not formula.random:
             raise PanelcredError(
-                "between= is the variance of a credibility term, and the formula has none. Add "
-                "one, as in (1 | postcode), or remove between=.",
+                f"{spelling.keyword('between')} is the variance of a credibility term, and the "
+                "formula has none. Add one, as in (1 | postcode), or remove "
+                f"{spelling.keyword('between')}.",
                 setting="between",
             )
         if self._method == "ml":
@@ -141,8 +146,9 @@ class RatingGLM(Estimator):
                 )
         if self.weights is not None and self.weights == self.exposure:
             raise PanelcredError(
-                f"{show(self.weights)} would count twice. Give it as exposure= if the response is "
-                "a total, or as weights= if it is an average."
+                f"{show(self.weights)} would count twice. Give it as "
+                f"{spelling.keyword('exposure')} if the response is a total, or as "
+                f"{spelling.keyword('weights')} if it is an average."
             )
 
     def _check_trials(self, formula: Formula) -> None:
@@ -151,16 +157,22 @@ class RatingGLM(Estimator):
         if len(outcomes) != 2 or self.family != "binomial" or self.weights or self.exposure:
             raise PanelcredError(
                 f"{show(formula.response)} must be cbind(successes, failures), with "
-                "family='binomial'. It gives the trials, so it takes no weights= or exposure=."
+                f"{spelling.argument('family', 'binomial')}. It gives the trials, so it takes no "
+                f"{spelling.keyword('weights')} or {spelling.keyword('exposure')}."
             )
 
     def _check_quadrature(self, formula: Formula) -> None:
         check_number("quadrature", self.quadrature, at_least=1, below=_MAX_NODES + 1, whole=True)
         if self._method != "ml" or not formula.random:
-            remedy = "Pass method='ml'" if formula.random else "Add a random term"
+            remedy = (
+                f"Pass {spelling.argument('method', 'ml')}"
+                if formula.random
+                else "Add a random term"
+            )
             raise PanelcredError(
-                "quadrature= says how maximum likelihood integrates over a random term, and this "
-                f"model does not do that. {remedy}, or remove quadrature=.",
+                f"{spelling.keyword('quadrature')} says how maximum likelihood integrates over a "
+                f"random term, and this model does not do that. {remedy}, or remove "
+                f"{spelling.keyword('quadrature')}.",
                 setting="quadrature",
             )
 
@@ -169,48 +181,60 @@ class RatingGLM(Estimator):
         if self.method is None:
             subject = "This model needs maximum likelihood, which"
         if self.family == "normal":
-            remedy = "Remove method=, since least squares gives the same fit."
+            remedy = f"Remove {spelling.keyword('method')}, since least squares gives the same fit."
             if formula.random:
-                remedy = "Fit a normal mixed model with Credibility, or use family='gamma'."
+                remedy = (
+                    "Fit a normal mixed model with Credibility, or use "
+                    f"{spelling.argument('family', 'gamma')}."
+                )
             raise PanelcredError(
                 f"{subject} is not offered for the normal family. {remedy}", setting="family"
             )
         if self._family.link != (link := DEFAULT_LINKS.get(self.family, "log")):
             raise PanelcredError(
-                f"{subject} takes the {self.family} family with a {link} link only. Remove link=.",
+                f"{subject} takes the {self.family} family with a {link} link only. Remove "
+                f"{spelling.keyword('link')}.",
                 setting="link",
             )
         if self.variance_power is not None and not 1 < self.variance_power < 2:
             raise PanelcredError(
                 f"{subject} takes a variance power between 1 and 2, not {self.variance_power:g}. "
-                "Give such a power, or use family='poisson' for 1 and 'gamma' for 2.",
+                f"Give such a power, or use {spelling.argument('family', 'poisson')} for 1 and "
+                "'gamma' for 2.",
                 setting="variance_power",
             )
         if self.between is not None:
             raise PanelcredError(
-                f"{subject} estimates the between variances. Remove between=, which is for "
-                "Ohlsson's method.",
+                f"{subject} estimates the between variances. Remove "
+                f"{spelling.keyword('between')}, which is for Ohlsson's method.",
                 setting="between",
             )
         is_counted = self.family in ("poisson", "binomial")
         if self.dispersion is not None and not (is_counted and self.dispersion == 1):
-            remedy = " For over-dispersed counts, use family='negative_binomial'."
+            remedy = (
+                " For over-dispersed counts, use "
+                f"{spelling.argument('family', 'negative_binomial')}."
+            )
             raise PanelcredError(
                 f"{subject} takes the dispersion from the family's own distribution. Remove "
-                f"dispersion=.{remedy * (self.family == 'poisson')}",
+                f"{spelling.keyword('dispersion')}.{remedy * (self.family == 'poisson')}",
                 setting="dispersion",
             )
 
     def _check_ohlsson(self, formula: Formula) -> None:
         if (lack := self._beyond_ohlsson(formula)) is not None:
-            remedy = "Use method='ml'" if formula.random else "Add such a term, or remove method="
+            remedy = (
+                f"Use {spelling.argument('method', 'ml')}"
+                if formula.random
+                else f"Add such a term, or remove {spelling.keyword('method')}"
+            )
             raise PanelcredError(f"Ohlsson's method needs {lack}. {remedy}.", setting="method")
         if self.between is not None:
             check_number("between", self.between, above=0)
         if self.dispersion not in (None, "pearson") and self._family.power != 1:
             raise PanelcredError(
                 "With a credibility term, a known dispersion fixes the within variance only for "
-                "the Poisson family. Remove dispersion=."
+                f"the Poisson family. Remove {spelling.keyword('dispersion')}."
             )
 
     def _beyond_ohlsson(self, formula: Formula) -> str | None:

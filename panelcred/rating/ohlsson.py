@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.glm.families import Family
@@ -233,7 +234,8 @@ def _refuse_inestimable_variances(model: _Alternation, name: str) -> None:
     if model.within is None and model.weights.shape[0] == len(model.groups):
         raise PanelcredError(
             f"Every level of {name} is seen once, so the within variance cannot be told from the "
-            "between variance. Give several rows for a level, or dispersion=1 for Poisson counts."
+            "between variance. Give several rows for a level, or "
+            f"{spelling.argument('dispersion', 1)} for Poisson counts."
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.columns import as_weights, name_rows, take_columns
 from panelcred.core.errors import PanelcredError, check_number, show
@@ -29,12 +30,16 @@ def predict(
     design = fit.experience.design
     if per_unit and design.has_offset and fit.settings.exposure is None:
         raise PanelcredError(
-            "per_unit=True leaves out exposure=, but this model has only an offset, which "
-            "stays in every prediction. Predict rows whose exposure is 1, or fit with "
-            "exposure= in place of the offset."
+            f"{spelling.argument('per_unit', True)} leaves out {spelling.keyword('exposure')}, "
+            "but this model has only an offset, which stays in every prediction. Predict rows "
+            f"whose exposure is 1, or fit with {spelling.keyword('exposure')} in place of the "
+            "offset."
         )
     if at_modes and interval is not None:
-        raise PanelcredError("An interval goes with the mean. Remove effects='mode', or interval=.")
+        raise PanelcredError(
+            f"An interval goes with the mean. Remove {spelling.argument('effects', 'mode')}, or "
+            f"{spelling.keyword('interval')}."
+        )
     data = fit.experience.observations.rows if rows is None else rows
     table = take_columns(data, formula_columns(fit))
     x, amounts = (
@@ -78,7 +83,7 @@ def mixed_effects(fit: Estimates) -> RandomEffects:
     if fit.effects is None:
         raise PanelcredError(
             "Only a mixed model has conditional modes. Fit a formula that has a random term with "
-            "method='ml'.",
+            f"{spelling.argument('method', 'ml')}.",
             setting="method",
         )
     return fit.effects
@@ -140,7 +145,7 @@ def read_exposures(data: pd.DataFrame, name: str | None) -> Floats | float:
     """Read the exposures of rows to predict, or give 1 if the model has none."""
     if name is None:
         return 1.0
-    remedy = "Give it for a total, or pass per_unit=True for a rate."
+    remedy = f"Give it for a total, or pass {spelling.argument('per_unit', True)} for a rate."
     if name not in data.columns and name not in data.index.names:
         raise PanelcredError(f"The rows have no exposure {show(name)}. {remedy}")
     amounts = as_weights(take_columns(data, [name])[name])

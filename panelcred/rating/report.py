@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats
 from panelcred.core.cautions import Span, dominant_light_rows, light_rows_note, out_of_range_notes
 from panelcred.core.columns import name_rows
@@ -198,11 +199,12 @@ def _between_notes(factor: CredibleFactor) -> list[str]:
     )
     text = (
         f"The moment estimate of the between variance, {format_number(blend.between)}, cannot be "
-        f"trusted. It rests on {count(len(labels), 'level')} of {show(levels.name)} ({named}), and "
-        f"the others give {format_number(drivers.between)}. So Z is too high for them, and one "
-        "with few claims is rated too low. Check those rows. Then use method='ml', whose estimate "
-        "a few levels move far less; or fit without them, and pass that fit's between variance as "
-        "between= to rate all levels."
+        f"trusted. It rests on {count(len(labels), 'level')} of {show(levels.name)} ({named}), "
+        f"and the others give {format_number(drivers.between)}. So Z is too high for them, and "
+        "one with few claims is rated too low. Check those rows. Then use "
+        f"{spelling.argument('method', 'ml')}, whose estimate a few levels move far less; or fit "
+        f"without them, and pass that fit's between variance as {spelling.keyword('between')} to "
+        "rate all levels."
     )
     return [Note(text, kind="driven_between", setting="between")]
 
@@ -234,7 +236,7 @@ def _light_row_notes(fit: Estimates) -> list[str]:
     harm = "the errors are too wide" if fit.factor is None else "Z is too low"
     effect = f"So the dispersion is overstated, and {harm}. Merge such a row with a like one"
     is_counted = fit.family.name in ("poisson", "binomial")
-    effect += ", or pass dispersion=1 for counts." if is_counted else "."
+    effect += f", or pass {spelling.argument('dispersion', 1)} for counts." if is_counted else "."
     return [light_rows_note(fit.experience.observations.rows.index, squares, marked, effect)]
 
 
@@ -247,13 +249,13 @@ def _overdispersion_notes(fit: Estimates) -> list[str]:
     if marked.any():
         where = name_rows(fit.experience.observations.rows.index, marked)
         aside = f" That leaves out {where}, of very little weight; merge such a row first."
-    remedy = "pass dispersion='pearson'"
+    remedy = f"pass {spelling.argument('dispersion', 'pearson')}"
     if fit.effects is not None:
         remedy = "a random term with a level for each row"
     elif fit.maximum is not None:
-        remedy += " without method='ml'"
+        remedy += f" without {spelling.argument('method', 'ml')}"
     if fit.family.name == "poisson":
-        remedy = f"use family='negative_binomial', or {remedy}"
+        remedy = f"use {spelling.argument('family', 'negative_binomial')}, or {remedy}"
     else:
         remedy = f"or {remedy}"
     text = (
@@ -285,18 +287,21 @@ def _count_spread_notes(fit: Estimates) -> list[str]:
     if fit.source == "counts":
         advice = (
             "so Z is too high and the errors are too narrow. Add terms, such as the year, or use "
-            "family='negative_binomial'."
+            f"{spelling.argument('family', 'negative_binomial')}."
         )
         if fit.factor is not None:
-            advice += " Or pass dispersion='pearson' to estimate the within variance from the rows."
+            advice += (
+                f" Or pass {spelling.argument('dispersion', 'pearson')} to estimate the within "
+                "variance from the rows."
+            )
         elif is_amount:
-            advice += " If it is an amount, use family='tweedie'."
+            advice += f" If it is an amount, use {spelling.argument('family', 'tweedie')}."
         if has_claims_apart:
             advice += " But if claims only have rows apart from their exposure, the fit is right."
     else:
         advice = (
             "so it is taken for an amount, and the within variance is estimated from the rows. "
-            "Pass dispersion=1 to take it for Poisson counts."
+            f"Pass {spelling.argument('dispersion', 1)} to take it for Poisson counts."
         )
     return [Note(f"{finding}, {advice}", kind="overdispersed", setting="dispersion")]
 
@@ -313,7 +318,8 @@ def _dispersion_notes(fit: Estimates) -> list[str]:
         lack = " and there is no likelihood" if fit.factor is None else ""
         notes.append(
             "The response times its weight is not a count in every row, so the dispersion is "
-            f"estimated{lack}. Pass dispersion=1 if these are rounded counts."
+            f"estimated{lack}. Pass {spelling.argument('dispersion', 1)} if these are rounded "
+            "counts."
         )
         return notes
     if not fit.groupings or family.name == "binomial":

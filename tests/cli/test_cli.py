@@ -16,7 +16,7 @@ import pytest
 
 import panelcred as pc
 from panelcred import cli
-from panelcred.cli.flags import METHODS, flag_for, flags_of
+from panelcred.cli.flags import COMMANDS, METHODS, flag_for, flags_of
 from panelcred.reserving.base.method import ReserveEstimator
 
 ROOT = Path(__file__).parents[2]
@@ -38,19 +38,6 @@ def folder(tmp_path, monkeypatch):
         "=1+1,2021,100,90,80\n=1+1,2022,100,90,\n=1+1,2023,100,,\n"
         "empty,2021,0,0,5\nempty,2022,0,0,\nempty,2023,4,,\n"
     )
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line, status=0):
-        returned, (out, err) = cli.main(shlex.split(line)), capsys.readouterr()
-        assert returned == status, err
-        if status:
-            assert (out, err.count("\n")) == ("", 1)
-            assert err.startswith("panelcred: error: ")
-        return " ".join(out.split()), " ".join(err.split())
-
-    return run
 
 
 def written(column):
@@ -92,6 +79,18 @@ def test_premiums_are_quoted_where_asked(run):
             "chain-ladder --drop 2003 1 --drop-diagonal 2008 --factor 9 1.1 --tail 1.05",
             pc.ChainLadder(drop=[(2003, 1)], drop_diagonals=[2008], factors={9: 1.1}, tail=1.05),
         ),
+        (
+            "chain-ladder --average medial --tail clark --curve weibull --truncate-at 240",
+            pc.ChainLadder(average="medial", tail=pc.Clark("weibull", truncate_at=240)),
+        ),
+        (
+            "odp-bootstrap --draws 20 --seed 0 --together",
+            pc.ODPBootstrap(draws=20, seed=0, together=True),
+        ),
+        (
+            "expected-loss-ratio --loss-ratio 70% --exposure ep --trend 3% --trend-to 2005",
+            pc.ExpectedLossRatio(0.7, trend=0.03, trend_to=2005),
+        ),
         ("glm --family gamma", pc.GLMReserve(family="gamma")),
         ("odp-bootstrap --draws 20 --seed 0", pc.ODPBootstrap(draws=20, seed=0)),
         (
@@ -128,19 +127,20 @@ def test_every_method_and_every_argument_of_the_readers_is_offered():
         one for one in exported if inspect.isclass(one) and issubclass(one, ReserveEstimator)
     }
     needing_more = {pc.AverageCostPerClaim, pc.PoissonCluster, pc.Review}
-    needing_a_set = {pc.BerquistSherman, pc.CaseOutstanding, pc.MunichChainLadder}
     wrappers = {pc.EarnedPart, pc.InflationAdjusted}
-    python_only = needing_more | needing_a_set | wrappers | {ReserveEstimator}
-    assert methods - python_only == {getattr(pc, name) for name in METHODS.values()}
-    for command, reader in [("credibility", pc.read_table), ("reserve", pc.read_triangle)]:
-        for name in list(inspect.signature(reader).parameters)[1:]:
+    with_no_name = needing_more | wrappers | {ReserveEstimator}
+    assert methods - with_no_name == {getattr(pc, name) for name in METHODS.values()}
+    readers = dict.fromkeys(COMMANDS, pc.read_table)
+    readers |= dict.fromkeys(["reserve", "refit"], pc.read_triangle_set)
+    for command, reader in [*readers.items(), ("rating", pc.RatingGLM)]:
+        for name in {*list(inspect.signature(reader).parameters)[1:]} - {"values"}:
             assert flag_for(name).split()[0] in flags_of(command)
 
 
 def test_the_manual_lists_every_flag_and_method():
     page = (ROOT / "docs/data/command_line.md").read_text(encoding="utf-8")
-    flags = flags_of("credibility") | flags_of("reserve")
-    assert {*flags, *METHODS} - set(re.findall(r"[\w-]+", page)) == {"-h"}
+    flags = frozenset().union(*map(flags_of, COMMANDS))
+    assert {*flags, *METHODS, *COMMANDS} - set(re.findall(r"[\w-]+", page)) == {"-h"}
 
 
 @pytest.mark.parametrize(
@@ -203,6 +203,13 @@ def test_a_valuation_has_every_spelling(as_at, run):
         (f"{PAID} --method mack --tail-years 5", 2, "needs a curve"),
         (f"{PAID} --method mack --future-inflation 0", 2, "separation or --past-inflation"),
         (f"{PAID} --method mack --past-inflation 0", 2, "needs --future-inflation"),
+        (f"{PAID} --method mack --paid paid", 2, "does not use --paid. Use --value"),
+        (f"{PAID} --method mack --curve weibull", 2, "clark or --tail clark"),
+        (f"{PAID} --method mack --exposure-is whole", 2, "needs --earned-part"),
+        (f"{PAID} --method munich-chain-ladder", 2, "needs --paid and --incurred"),
+        (f"{PAID} --method munich-chain-ladder --tail 1.1", 2, "Use --paid-tail"),
+        (f"{PAID} --method mixed-reserve --tail outstanding", 2, "with --paid, --incurred"),
+        (f"{LEVEL} --at quarter 13 -o out.json", 2, "does not use --at"),
         (f"{PAID} --method benktander", 2, "needs --loss-ratio"),
         (f"{PAID} --method mack --plot fit", 2, "--plot needs an --output"),
         (f"{PAID} --method mack --latest 0", 1, "--latest must be"),
@@ -216,14 +223,14 @@ def test_an_error_is_one_line(line, status, message, run):
     assert message in run(line, status)[1]
 
 
-@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.svg"])
+@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.svg", "out.json"])
 def test_notes_reach_the_user_whatever_is_written(output, run):
     out, err = run(f"{BOOK} --method chain-ladder -o {output}")
     assert out == ""
     assert "Left out row 1" in err
     assert "Segment 'empty', with no reserve" in err
     assert "with --factor" in err
-    start = {"csv": b"line,origin", "lsx": b"PK", "svg": b"<?xml"}[output[-3:]]
+    start = {"csv": b"line,origin", "lsx": b"PK", "svg": b"<?xml", "son": b"{"}[output[-3:]]
     assert Path(output).read_bytes().startswith(start)
 
 
@@ -284,7 +291,7 @@ def test_a_console_that_lacks_a_character_gets_an_escape(monkeypatch):
     assert rb"\u0141\xf3d\u017a" in console.buffer.getvalue()
 
 
-@pytest.mark.parametrize("command", ["", "credibility", "reserve"])
+@pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_help_warns_that_a_formula_is_code(command, run):
     out, _ = run(f"{command} --help")
     assert "A formula is Python code" in out

@@ -8,16 +8,17 @@ import numpy as np
 import pytest
 
 import panelcred as pc
-from panelcred.cli.flags import RENAMED, flags_of
+from panelcred.cli.flags import COMMANDS, RENAMED, flags_of
 from panelcred.cli.spelling import PHRASES, FlagSpelling
 
 PACKAGE = Path(pc.__file__).parent
-REACHED = ["core", "credibility/linear", "glm", "io", "mixed", "reserving", "triangle"]
+REACHED = ["core", "credibility/linear", "glm", "io", "mixed", "rating", "reserving", "triangle"]
 PYTHON_ONLY = [
     "core/export/xlsx.py",  # its texts are XML, and none is a message
     "core/partitioned",
     "credibility/linear/partitioned.py",
-    "io/triangles/splitting.py",
+    "rating/comparison.py",
+    "rating/result.py",
     "reserving/backtest",
     "reserving/base/comparison.py",
     "reserving/base/emergence",
@@ -26,16 +27,15 @@ PYTHON_ONLY = [
     "reserving/classical/average_cost.py",
     "reserving/cluster",
     "reserving/exposure/on_level.py",
-    "reserving/paid_incurred",
-    "reserving/patterns/earned.py",
     "reserving/patterns/figures.py",
     "reserving/patterns/pattern.py",
     "reserving/provisions",
     "reserving/review",
     "triangle/matching.py",
 ]
-FLAGS = flags_of("credibility") | flags_of("reserve")
+FLAGS = frozenset().union(*map(flags_of, COMMANDS))
 SETTINGS = {flag.lstrip("-").replace("-", "_") for flag in FLAGS} | set(RENAMED)
+SETTINGS -= {"paid", "incurred", "name"}  # flags whose words mean other things in Python
 # An argument inside a Python call, as in ChainLadder(factors=...), is no flag.
 KEYWORD = re.compile(rf"(?<![\w(-])(?:{'|'.join(SETTINGS)})=(?!=)")
 BARE_NAME = re.compile(rf"(?<![\w.(-])(?:{'|'.join(n for n in SETTINGS if '_' in n)})\b")
@@ -48,7 +48,7 @@ def faults(source):
         if isinstance(node, ast.Expr):  # a docstring
             exempt.add(node.value)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "phrase":
-            exempt.update(node.args)
+            exempt.update(ast.walk(node))
             if isinstance(key := node.args[0], ast.Constant) and key.value not in PHRASES:
                 found.append(key.value)
         elif isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in exempt:
@@ -100,6 +100,8 @@ def test_the_search_finds_what_it_should(source, expected):
         ("dayfirst", True, "--day-first"),
         ("kind", "geometric", "--kind geometric"),
         ("kind", "development", "--plot development"),
+        ("damp", False, "--no-damp"),
+        ("settlement", None, "--settlement none"),
         ("benchmark", 3, "benchmark=3 (in Python)"),
         ("tail", None, "tail=None (in Python)"),
     ],

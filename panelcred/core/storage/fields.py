@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints
 from panelcred.core.errors import PanelcredError
 
@@ -199,7 +200,7 @@ class Field:
         if not self.reading.trusted and (part := untrusted_part(formula)):
             raise FileFault(
                 f"the formula at {self.place} has {part}. Using it could run any code. If you "
-                "trust whoever made the file, load it with trusted=True.",
+                f"trust whoever made the file, load it with {spelling.argument('trusted', True)}.",
                 kind="untrusted_formula",
                 setting="trusted",
                 remedies=[{"trusted": True}],

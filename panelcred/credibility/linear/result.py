@@ -339,9 +339,15 @@ class CredibilityResult(HasCoefficients, Result):
         rows = self._record.portfolio.observations.rows if rows is None else rows
         index, x, parts = pricing.groupings.new_rows(rows)
         if outcome and interval is None:
-            raise PanelcredError("outcome=True widens an interval. Give interval= too.")
+            raise PanelcredError(
+                f"{spelling.argument('outcome', True)} widens an interval. Give "
+                f"{spelling.keyword('interval')} too."
+            )
         if variances is not None and interval is None:
-            raise PanelcredError("variances= sets the width of an interval. Give interval= too.")
+            raise PanelcredError(
+                f"{spelling.keyword('variances')} sets the width of an interval. Give "
+                f"{spelling.keyword('interval')} too."
+            )
         terms = pricing.groupings.terms(x, parts)
         forecast = pricing.of_rows(rows, terms, needs_weights=outcome)
         if interval is None:

@@ -8,6 +8,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools
 from panelcred.core.errors import PanelcredError, show, show_remedies, show_some, suggest
 from panelcred.core.notes import left_out
@@ -24,8 +25,9 @@ def split_by_column(contents: Contents, roles: Roles, wanted: Mapping[str, Any])
     """Give each triangle its own column of a long table, and the columns that all share."""
     if roles.value is not None:
         raise PanelcredError(
-            "value= is for a table whose rows are told apart by measure=. Leave it out: values= "
-            "names the columns.",
+            f"{spelling.keyword('value')} is for a table whose rows are told apart by "
+            f"{spelling.keyword('measure')}. Leave it out: {spelling.keyword('values')} names the "
+            "columns.",
             setting="value",
         )
     if any(tidy_name(column) not in contents.headers for column in wanted.values()):
@@ -33,7 +35,8 @@ def split_by_column(contents: Contents, roles: Roles, wanted: Mapping[str, Any])
     columns = {name: contents.find(column, "values") for name, column in wanted.items()}
     if taken := [column for column in columns.values() if column in roles.named]:
         raise PanelcredError(
-            f"Column {show(taken[0])} is in values=, and has another part too. Name it once.",
+            f"Column {show(taken[0])} is in {spelling.keyword('values')}, and has another part "
+            "too. Name it once.",
             setting="values",
         )
     return {
@@ -63,12 +66,15 @@ def split_by_row(
     for label in wanted.values():
         if _tidy(label) not in labels:
             raise PanelcredError(
-                f"values= names {show(label)}, but no row has that in column {show(measure)}."
-                f"{suggest(label, known)} It has {show_some(known, 12)}.",
+                f"{spelling.keyword('values')} names {show(label)}, but no row has that in column "
+                f"{show(measure)}.{suggest(label, known)} It has {show_some(known, 12)}.",
                 setting="values",
             )
     if others := [one for one in known if _tidy(one) not in map(_tidy, wanted.values())]:
-        what = f"the rows of {show_some(others, 12)}, which values= does not name."
+        what = (
+            f"the rows of {show_some(others, 12)}, which {spelling.keyword('values')} does not "
+            "name."
+        )
         contents.notes.append(left_out(what, setting="values"))
     segments = dict(zip(roles.by, filled.T, strict=False))
     return {
@@ -115,8 +121,8 @@ def _refuse_other_layouts(contents: Contents, wanted: Mapping[str, Any]) -> None
     for name in contents.headers:
         if labels <= set(map(_tidy, pd.unique(contents.cells(name)))):
             raise PanelcredError(
-                f"values= names labels in column {show(name)}, not columns. Pass "
-                f"measure={show(name)}.",
+                f"{spelling.keyword('values')} names labels in column {show(name)}, not columns. "
+                f"Pass {spelling.argument('measure', name)}.",
                 setting="measure",
                 remedies=[{"measure": name}],
             )
@@ -124,7 +130,10 @@ def _refuse_other_layouts(contents: Contents, wanted: Mapping[str, Any]) -> None
     if len(period_columns(contents, names)) > len(usually_named(names, "dev")):
         raise PanelcredError(
             "The table has periods as its headers, and so no column for each triangle. If a "
-            "column tells them apart, name it with measure=. If they have a sheet or a range "
-            "each, use TriangleSet(paid=read_triangle(path, sheet=...), ...).",
+            f"column tells them apart, name it with {spelling.keyword('measure')}. If they have a "
+            "sheet or a range each, "
+            + spelling.phrase(
+                "set_of_sheets", "use TriangleSet(paid=read_triangle(path, sheet=...), ...)."
+            ),
             setting="measure",
         )

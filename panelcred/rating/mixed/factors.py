@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.formulas.design import Design
@@ -70,7 +71,8 @@ def read_factors(experience: Experience, family: Family) -> tuple[RandomFactor, 
             raise PanelcredError(
                 f"Every level of {show(factor.levels.name)} is seen once, so the between variance "
                 f"cannot be told from the {family.name} family's own. Give several rows for a "
-                "level, or remove the term. For counts, family='poisson' needs only one row."
+                f"level, or remove the term. For counts, {spelling.argument('family', 'poisson')} "
+                "needs only one row."
             )
     return factors
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from panelcred.core import spelling
 from panelcred.core.columns import name_rows
 from panelcred.core.errors import PanelcredError, show
 from panelcred.core.progress import Progress
@@ -47,12 +48,16 @@ def _refuse_fractions(experience: Experience, family: Family) -> None:
         return
     gaps = np.abs(y * weights - np.round(y * weights))
     remedy = (
-        "Give counts with exposure=, or unrounded frequencies with the exposure as weights=. For "
-        "amounts, use family='tweedie'."
+        f"Give counts with {spelling.keyword('exposure')}, or unrounded frequencies with the "
+        f"exposure as {spelling.keyword('weights')}. For amounts, use "
+        f"{spelling.argument('family', 'tweedie')}."
     )
     if family.name == "binomial":
         gaps = np.maximum(gaps, np.abs(weights - np.round(weights)))
-        remedy = "Give whole counts with whole trials as exposure=, or use family='poisson'."
+        remedy = (
+            f"Give whole counts with whole trials as {spelling.keyword('exposure')}, or use "
+            f"{spelling.argument('family', 'poisson')}."
+        )
     where = name_rows(experience.observations.rows.index, gaps >= min(gaps.max(), 1e-6))
     raise PanelcredError(
         f"The {family.name} likelihood is for counts, but {show(experience.formula.response)} "

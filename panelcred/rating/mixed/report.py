@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, divide
 from panelcred.core.errors import count, show, show_some
 from panelcred.core.formatting import format_number
@@ -67,10 +68,11 @@ def cautions(fit: Estimates) -> list[str]:
                 "the Poisson fit."
             )
         elif fit.family.name == "tweedie" and np.isnan(fit.maximum.shape_error):
+            nearest = "poisson" if fit.family.power < 1.5 else "gamma"
             notes.append(
                 f"The variance power ran to its bound, {fit.family.power:.2f}. Use "
-                f"family={show('poisson' if fit.family.power < 1.5 else 'gamma')}, or give "
-                "variance_power=."
+                f"{spelling.argument('family', nearest)}, "
+                f"or give {spelling.keyword('variance_power')}."
             )
     if fit.effects is not None:
         # A zero that the approximation may have made is no finding about the levels.
@@ -157,9 +159,9 @@ def _variance_notes(effects: RandomEffects) -> list[str]:
         if fit.nodes == 1 and claims < FEW_CLAIMS * n_groups and variance > _LARGE_VARIANCE:
             text = (
                 f"A level of {name} has about {claims / n_groups:.2g} claims. With so few, "
-                "Laplace's approximation can overstate the between variance severalfold, and with "
-                "it Z and the spread of the prices. Check it against a fit with that grouping's "
-                "intercept alone and quadrature=25."
+                "Laplace's approximation can overstate the between variance severalfold, and "
+                "with it Z and the spread of the prices. Check it against a fit with that "
+                f"grouping's intercept alone and {spelling.argument('quadrature', 25)}."
             )
             notes.append(Note(text, kind="rough_likelihood", setting="quadrature"))
     return notes

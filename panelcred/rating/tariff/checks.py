@@ -29,13 +29,15 @@ def check_model(role: str, formula: str, family: str, link: str, columns: list[s
     if link != "log":
         raise PanelcredError(
             f"The {role} model has the {link} link, so it has no relativities to multiply. Fit it "
-            "with link='log'.",
+            f"with {spelling.argument('link', 'log')}.",
             setting=role,
         )
     if None not in columns:
         raise PanelcredError(
-            f"The {role} model has both weights= and exposure=, so its unit is not clear. Keep "
-            "exposure= for a total, or weights= for an average.",
+            f"The {role} model has both {spelling.keyword('weights')} and "
+            f"{spelling.keyword('exposure')}, so its unit is not clear. Keep "
+            f"{spelling.keyword('exposure')} for a total, or {spelling.keyword('weights')} for an "
+            "average.",
             setting=role,
         )
     if slopes := [term for term in parse_formula(formula).random if term.terms != "1"]:
@@ -58,7 +60,8 @@ def check_fits(frequency: Estimates, severity: Estimates) -> None:
         raise PanelcredError(
             f"The frequency model's {show(counts.formula.response)} does not give a whole number "
             f"of claims in {name_rows(counts.observations.rows.index, bad)}. Fit claim counts "
-            "with exposure=, or their frequency with weights=.",
+            f"with {spelling.keyword('exposure')}, or their frequency with "
+            f"{spelling.keyword('weights')}.",
             setting="frequency",
         )
     volume = severity.settings.weights or severity.settings.exposure
@@ -66,7 +69,8 @@ def check_fits(frequency: Estimates, severity: Estimates) -> None:
     if (volume is not None and volume == exposure) or not_counts(costs.weights).any():
         raise PanelcredError(
             f"The severity model is a cost per unit of {show(volume)}, not per claim. Give it the "
-            "number of claims: as exposure= for a total cost, or as weights= for an average.",
+            f"number of claims: as {spelling.keyword('exposure')} for a total cost, or as "
+            f"{spelling.keyword('weights')} for an average.",
             setting="severity",
         )
     if (costs.y == 0).mean() > 0.5:

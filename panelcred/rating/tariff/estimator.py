@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.columns import as_frame, as_numbers, holds_numbers, name_rows, take_columns
 from panelcred.core.contracts import Estimator
@@ -86,8 +87,9 @@ class FrequencySeverity(Estimator):
             how = "one claim" if volume is None else f"{show(volume)} claims"
             raise PanelcredError(
                 f"The severity model counts {how} in {name_rows(table.index, differs)}, where the "
-                "frequency model has another number. Give it the number of claims: as exposure= "
-                "for a total cost, or as weights= for an average.",
+                "frequency model has another number. Give it the number of claims: as "
+                f"{spelling.keyword('exposure')} for a total cost, or as "
+                f"{spelling.keyword('weights')} for an average.",
                 setting="severity",
             )
         response = parse_formula(self.severity.formula).response

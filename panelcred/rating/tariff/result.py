@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.columns import as_frame, take_columns
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, check_choice
@@ -158,8 +159,9 @@ class Tariff(Result):
             and rates.fits["frequency"].experience.design.has_offset
         ):
             raise PanelcredError(
-                "per_unit=True leaves out the exposure, but the frequency model has only an "
-                "offset. Predict rows whose exposure is 1, or fit with exposure= in its place."
+                f"{spelling.argument('per_unit', True)} leaves out the exposure, but the "
+                "frequency model has only an offset. Predict rows whose exposure is 1, or fit "
+                f"with {spelling.keyword('exposure')} in its place."
             )
         units = 1.0 if per_unit else read_exposures(data, rates.exposure)
         return (self.breakdown(data).prod(axis=1, skipna=False) * units).rename("premium")
@@ -206,8 +208,8 @@ class Tariff(Result):
                 f"The frequency model has {counted:,.0f} claims and the severity model "
                 f"{costed:,.0f}, so actual losses are not known. Check that both count a claim "
                 "alike: the premium is too high if nil claims are in the first alone, or if a "
-                "row of the second holds the total of several claims with no exposure= to count "
-                "them."
+                "row of the second holds the total of several claims with no "
+                f"{spelling.keyword('exposure')} to count them."
             )
             return np.nan, [Note(text, kind="claims_differ")]
         try:

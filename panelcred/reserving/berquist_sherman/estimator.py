@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.core.percentages import YEARLY_RATE, percentage_notes
@@ -99,12 +100,15 @@ class BerquistSherman(ReserveEstimator):
         check_decay(self.tail_decay)
         if self.severity_trend is not None:
             check_number(
-                "severity_trend, such as 0.05 for 5%,", self.severity_trend, above=-1, below=1
+                f"{spelling.setting('severity_trend')}, such as 0.05 for 5%,",
+                self.severity_trend,
+                above=-1,
+                below=1,
             )
         elif self.settlement is None:
             raise PanelcredError(
-                "With settlement=None there is nothing to adjust. Give a severity_trend, to adjust "
-                "for case adequacy.",
+                f"With {spelling.argument('settlement', None)} there is nothing to adjust. Give a "
+                f"{spelling.setting('severity_trend')}, to adjust for case adequacy.",
                 setting="severity_trend",
             )
 

@@ -78,7 +78,8 @@ def check_levels(on_level: object, trend: float, trend_to: object) -> None:
         )
     if pd.api.types.is_list_like(trend_to):
         raise PanelcredError(
-            f"trend_to must be one origin, not {show(trend_to)}.", setting="trend_to"
+            f"{spelling.setting('trend_to')} must be one origin, not {show(trend_to)}.",
+            setting="trend_to",
         )
 
 
@@ -112,8 +113,9 @@ def _cost_level(triangle: Triangle, on_level: Any, trend_to: object) -> tuple[ob
         [position] = grid.find_origins([trend_to])
         if position is None or abs(position) * grid.origin_months > 12 * MAX_YEARS:
             raise PanelcredError(
-                f"trend_to is {show(trend_to)}, which is no period like the origins. Name one such "
-                f"as {show(grid.origins[-1])}; it may be later than the triangle's.",
+                f"{spelling.setting('trend_to')} is {show(trend_to)}, which is no period like the "
+                f"origins. Name one such as {show(grid.origins[-1])}; it may be later than the "
+                "triangle's.",
                 setting="trend_to",
             )
         return trend_to, position, ""
@@ -125,7 +127,7 @@ def _cost_level(triangle: Triangle, on_level: Any, trend_to: object) -> tuple[ob
         return grid.origins[latest], latest, f"{lead} latest origin. {remedy}"
     doubt = (
         f"{lead} last origin that on_level names, which is not the triangle's latest. Give "
-        "trend_to= if it is for another."
+        f"{spelling.keyword('trend_to')} if it is for another."
     )
     return named[last], last, "" if last == latest else doubt
 

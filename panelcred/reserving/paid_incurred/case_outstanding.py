@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, Ints, divide, without_residue
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.reserving.base.method import ReserveEstimator, as_set
@@ -162,7 +163,7 @@ class CaseOutstanding(ReserveEstimator):
         if any(grid.dev_at(dev, name) == len(picks) for dev in given):
             raise PanelcredError(
                 f"{name} names the last development, {grid.devs[-1]}, where no step starts. What "
-                "is paid after it is set by tail_paid_to_case=.",
+                f"is paid after it is set by {spelling.keyword('tail_paid_to_case')}.",
                 setting=name,
             )
         steps = [step_at(grid, dev, name) for dev in given]
@@ -213,7 +214,10 @@ def _on_ratios(
     is_absurd = ultimates > _MOST_TIMES_INCURRED * to_date
     is_negative = is_used & (np.minimum(growth, kept) < -_ROUNDING)
     from_zero = np.where(payments.from_zero & (payments.power != 1), payments.later, 0.0)
-    remedy = "Select the ratios with paid_to_case= and case_to_case=, or use drop=."
+    remedy = (
+        f"Select the ratios with {spelling.keyword('paid_to_case')} and "
+        f"{spelling.keyword('case_to_case')}, or use {spelling.keyword('drop')}."
+    )
     return [
         Remark(
             f"The ratios for {{}} multiply the case reserves into over {_MOST_TIMES_INCURRED} "
@@ -273,8 +277,9 @@ def _on_case(claims: TriangleSet, cells: Floats, last: Ints, tail: float) -> lis
     is_closed = without_residue(incurred.latest - paid.latest, abs(paid.latest)) == 0
     return [
         Remark(
-            f"Case reserves of {{left}} are still open at the last age. They are paid after it at "
-            f"{100 * tail:g}% of their amount, an assumption that tail_paid_to_case= sets.",
+            "Case reserves of {left} are still open at the last age. They are paid after it at "
+            f"{100 * tail:g}% of their amount, an assumption that "
+            f"{spelling.keyword('tail_paid_to_case')} sets.",
             is_material(left, cells, claims),
             kind="open_case",
             setting="tail_paid_to_case",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, divide, without_residue
 from panelcred.core.errors import PanelcredError, check_choice, check_number
 from panelcred.reserving.base import report
@@ -297,9 +298,13 @@ def _on_steps(
         gaps = np.stack([steps.gaps(cells, at) for at in range(cells.shape[-1] - 1)], axis=2)
     matters = (claims["paid"].arrays.future_and_tail[..., 1:] & (abs(gaps) > 0)).any(axis=1)
     outcome = (
-        "It is scaled down to the whole; damp=False gives the published formula."
+        f"It is scaled down to the whole; {spelling.argument('damp', False)} gives the published "
+        "formula."
         if damp
-        else "That can make the ultimates swing wildly; damp=True scales it down."
+        else (
+            f"That can make the ultimates swing wildly; {spelling.argument('damp', True)} scales "
+            "it down."
+        )
     )
     return [
         Remark(
@@ -342,7 +347,7 @@ def _on_ultimates(
         Remark(
             "The incurred ultimate is {left} above the paid one. The reserve of {reserve} leaves "
             "out those case reserves, still open at the end. To pay them, give a tail, as in "
-            "paid=ChainLadder(tail=...).",
+            + spelling.phrase("paid_tail", "paid=ChainLadder(tail=...)."),
             is_left & (total_left > 0),
             kind="open_case",
             setting="paid",

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Floats, without_residue
 from panelcred.core.errors import PanelcredError
 from panelcred.core.summary import Summary, extended
@@ -74,7 +75,8 @@ def project_pair(
     found = [
         Remark(
             "The latest paid and incurred values of {} are not at the same age, so its case "
-            "reserve is not known. Supply the missing values, or go back with as_at.",
+            "reserve is not known. Supply the missing values, or go back with "
+            f"{spelling.setting('as_at')}.",
             ours.latest_at != theirs.latest_at,
             "origin",
             "no reserve",

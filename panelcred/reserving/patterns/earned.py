@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints, divide, times
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.reserving.base.emergence.outlook import Outlook, elapsed, value_at
@@ -207,9 +208,10 @@ class EarnedPart(ReserveEstimator):
             raise PanelcredError("The method already gives the earned part. Use EarnedPart once.")
         if self.exposure_is is None and any(r.kind == _WHOLE_EXPOSURE for r in inner.remarks):
             raise PanelcredError(
-                "The last origin has not ended, so say what its exposure is: give EarnedPart "
-                "exposure_is='to_date' for premium earned by the valuation, or exposure_is='whole' "
-                "for that of the whole period.",
+                "The last origin has not ended, so say what its exposure is: give "
+                f"{spelling.argument('exposure_is', 'to_date')} for premium earned by the "
+                f"valuation, or {spelling.argument('exposure_is', 'whole')} for that of the whole "
+                "period.",
                 setting="exposure_is",
             )
 
