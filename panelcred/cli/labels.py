@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from panelcred.cli.parsing import Given, source_of
+from panelcred.core import spelling
 from panelcred.core.errors import PanelcredError, plain, show, show_some, suggest
 from panelcred.core.notes import without
 from panelcred.core.progress import Progress
@@ -81,17 +83,17 @@ def _as_labels(contents: Contents, name: str, known: pd.Index) -> pd.Series:
             if isinstance(twin, str) and _spelled(twin) != _spelled(value):
                 raise PanelcredError(
                     f"Column {show(name)} has {show(text)} in row "
-                    f"{contents.draft.index[first[at]]}, where the model has {show(twin)}. Priced "
-                    "as new, it would lose its experience. Correct the file, or pass --text "
-                    f"{name} if they do differ."
+                    f"{contents.draft.index[first[at]]}, where the model has {show(twin)}. "
+                    f"Correct the file, or pass {spelling.argument('text', [name])} if they are "
+                    "different labels."
                 )
             labels[at] = (text if is_text else values[at]) if twin is None else twin
             if twin is not None:
-                respelled.append(f"{show(text)} as {show(plain(twin) if is_text else twin)}")
+                respelled.append(f"{show(text)} as {plain(twin)}")
         if respelled:
             contents.notes.append(
                 f"Column {show(name)} spells some of the model's labels in another way. They are "
-                f"matched, such as {respelled[0].removesuffix(' 00:00:00')}."
+                f"matched, such as {respelled[0]}."
             )
     return pd.Series(labels[codes].tolist(), contents.draft.index, name=name)
 
@@ -115,7 +117,7 @@ def _loosely(label: Any) -> object:
     """Drop what a spreadsheet or a typist changes: zeros, letter case, spaces and time zones."""
     if isinstance(label, pd.Timestamp):
         label = label.tz_localize(None)
-    text = tidy_name(plain(label)).replace("_", "")
+    text = tidy_name(normalize("NFKC", plain(label))).replace("_", "")
     try:
         number = Decimal(text) if "_" not in str(label) else None
     except InvalidOperation:

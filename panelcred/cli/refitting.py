@@ -56,18 +56,13 @@ def _refuse_flags(given: Given, unused: set[str], called: str) -> None:
 
 
 def _refit_reserves(saved: Any, model: Any, given: Given, called: str) -> Report:
-    from panelcred.reserving.base.result import workings
-
     _refuse_flags(given, {"at", "level"}, called)
     if "cumulative" not in given:
         raise UsageError(f"{called} needs --cumulative or --incremental.")
-    # On fewer triangles, the same settings can be another method.
-    claims = None if saved is model else workings(saved).projection.claims
-    needed = [name for name in ("paid", "incurred") if claims is not None and name in claims]
-    if lacking := [f"--{name}" for name in needed if name not in given]:
-        raise UsageError(
-            f"{called} was fitted to {' and '.join(needed)}. Give {' and '.join(lacking)}."
-        )
+    # On paid alone, the same settings can be another method.
+    had_incurred = saved is not model and model.takes_set and "case" in saved.totals
+    if had_incurred and (lacking := [f"--{n}" for n in ("paid", "incurred") if n not in given]):
+        raise UsageError(f"{called} was fitted to paid and incurred. Give {' and '.join(lacking)}.")
     return fit_triangles(model, given, called)
 
 
