@@ -111,7 +111,7 @@ def _refuse_unused(fit: Any, options: Given) -> None:
         if name not in inspect.signature(fit.predict).parameters:
             lack = "is priced for a unit of weight already" if name == "per_unit" else ""
             lack = lack or "has no such interval"
-            raise UsageError(f"A {type(fit).__name__} {lack}. Leave out {flag_for(name)}.")
+            raise UsageError(f"This model {lack}. Leave out {flag_for(name)}.")
         if name in ("outcome", "variances") and "interval" not in options:
             raise UsageError(f"{flag_for(name)} needs --interval too.")
 

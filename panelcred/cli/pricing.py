@@ -46,7 +46,7 @@ def fit_tariff(given: Given) -> Report:
         )
     if "method" in given and not (counts.random or costs.random):
         raise UsageError("--method is for random terms, and neither formula has one. Leave it out.")
-    of_counts = {name: given[name] for name in ("exposure", "dispersion") if name in given}
+    of_counts: Given = {name: given[name] for name in ("exposure", "dispersion") if name in given}
     of_costs = {"exposure" if given["is_total"] else "weights": claims.strip("`"), **_cap(given)}
     for formula, settings in (counts, of_counts), (costs, of_costs):
         settings["method"] = given.get("method") if formula.random else None
@@ -119,7 +119,9 @@ def _report(fit: Any, given: Given, at: Given, notes: list[str]) -> Report:
         whole().to_excel(path)
 
     def to_html(path: Path) -> None:
-        write_findings(fit, path, lambda _: whole())
+        write_findings(
+            fit, path, lambda page: whole() if at else replace(page, notes=summary.notes)
+        )
 
     return Report(summary, to_excel, to_html, table.copy, plot, fit)
 

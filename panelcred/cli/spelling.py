@@ -18,6 +18,7 @@ PHRASES = {
     "or_with_exposure": "",
     "or_earned": "",
     "use_earned": "",
+    "predict": "panelcred predict",
     "quote_at": "Use --at",
     "real_result": ". Use --method mack",
     "see_reasons": "The summary says why",
@@ -40,6 +41,8 @@ _SWITCHES: dict[str, dict[bool | None, str]] = {
     "restate_exposure": {False: "--no-restate-exposure"},
     "transpose": {True: "--transpose", False: "--no-transpose"},
 }
+# A tariff's severity model takes the column of claim counts as one of these.
+_CLAIMS_AS = {"exposure": "--total-cost", "weights": "--average-cost"}
 _METHOD_NAMES = {method: name for name, method in METHODS.items()}
 
 
@@ -60,6 +63,8 @@ class FlagSpelling(Spelling):
         return self._flag(name) or f"{super().keyword(name)} (in Python)"
 
     def argument(self, name: str, value: object) -> str:
+        if self._command == "tariff" and name in _CLAIMS_AS:
+            return _CLAIMS_AS[name]
         if flag := self._flag(name):
             if name == "kind" and isinstance(value, str) and value in SEPARATION_KINDS:
                 return f"--kind {value}"

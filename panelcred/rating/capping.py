@@ -66,9 +66,7 @@ def read_cap(cap: Cap | float | None, family: str) -> Cap | None:
             setting="cap",
         )
     if family == "tweedie" and cap.claims is None:
-        example = spelling.phrase(
-            "cap_claims", f"{spelling.keyword('cap')}pc.Cap({cap.limit:g}, claims='claims')"
-        )
+        example = spelling.phrase("cap_claims", f"cap=pc.Cap({cap.limit:g}, claims='claims')")
         raise PanelcredError(
             "A cap is for each claim, and a Tweedie model's row may hold several. Name the column "
             f"that counts them, as in {example}.",

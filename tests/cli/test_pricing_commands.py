@@ -89,6 +89,11 @@ def test_a_tariff_is_pythons(costs, policies, run):
     assert "Leave out --interval" in run("predict model.json next.csv --interval 0.9", 2)[1]
 
 
+def test_a_total_given_as_an_average_is_told_its_flag(policies, run):
+    out, _ = run(f"tariff policies.csv 'claims ~ 1' '{COSTS}' --average-cost --exposure years")
+    assert "too high: pass --total-cost instead" in out
+
+
 @pytest.mark.parametrize(
     ("labels", "cells"),
     [

@@ -180,12 +180,12 @@ def how_to_read(effects: RandomEffects) -> list[str]:
     if is_odds:
         prices += (
             " A level's relativity multiplies the probability, not the odds. The tables multiply "
-            "to the price only roughly, so price with predict()."
+            f"to the price only roughly, so price with {spelling.phrase('predict', 'predict()')}."
         )
     elif any(factor.designs for factor in effects.factors):
         prices += (
             " With random slopes, a level's relativity is the mean over its own rows, so price "
-            "other rows with predict()."
+            f"other rows with {spelling.phrase('predict', 'predict()')}."
         )
     intervals = "Intervals take the variances as known, so they are too narrow when levels are few."
     return [f"{base} {prices} {intervals}"]
