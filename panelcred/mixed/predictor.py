@@ -1,5 +1,6 @@
 """Best linear predictions and their mean squared errors, given Λ and σ²."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -93,6 +94,36 @@ def _row_products(left: Floats, right: Floats) -> Floats:
     return products
 
 
+@dataclass(frozen=True, eq=False)
+class GroupRows:
+    """q rows for each group that have the same weighted products with Z as all its rows.
+
+    With β, they give the group's effects at any variances. `y` is net of X times `origin`.
+    """
+
+    z: Floats
+    x: Floats
+    y: Floats
+    origin: Floats
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "GroupRows":
+        """Take them from a likelihood."""
+        panel, basis = likelihood.panel, likelihood.xy_basis
+        x = stacks.times(panel.xy[:, :-1], np.linalg.inv(basis[:-1, :-1]))
+        return cls(*map(np.ascontiguousarray, (panel.z, x, panel.xy[:, -1], -basis[:-1, -1])))
+
+    def predictor(self, fixed: Floats, root: Floats, factor: Floats, scale: float) -> Predictor:
+        """Build the predictor for β and the root of its covariance."""
+        shift = (fixed - self.origin)[:, None]
+
+        def rows(batch: slice) -> tuple[Floats, Floats, Floats]:
+            x = self.x[..., batch]
+            return self.z[..., batch], x, self.y[:, None, batch] - stacks.times(x, shift)
+
+        return _predictor(fixed, root, factor, scale, self.z.shape[2], rows)
+
+
 def best_predictor(
     likelihood: Likelihood,
     factor: Floats,
@@ -100,8 +131,25 @@ def best_predictor(
     fixed: Literal["gls", "ols"] | Floats = "gls",
 ) -> Predictor:
     """Build the predictor, with β by generalised or ordinary least squares, or as given."""
-    panel = likelihood.panel
-    q, p, sigma = likelihood.n_terms, panel.n_fixed, np.sqrt(scale)
+    beta, *collective = collective_at(likelihood, factor, scale, fixed)
+    panel, to_caller = likelihood.panel, np.linalg.inv(likelihood.xy_basis[:-1, :-1])
+
+    def rows(batch: slice) -> tuple[Floats, Floats, Floats]:
+        xy = panel.xy[..., batch]
+        residuals = stacks.times(xy, np.r_[-beta, 1.0][:, None])
+        return panel.z[..., batch], stacks.times(xy[:, :-1], to_caller), residuals
+
+    return _predictor(collective[0], collective[1], factor, scale, likelihood.n_groups, rows)
+
+
+def collective_at(
+    likelihood: Likelihood,
+    factor: Floats,
+    scale: float,
+    fixed: Literal["gls", "ols"] | Floats = "gls",
+) -> tuple[Floats, Floats, Floats]:
+    """Return β in the likelihood's basis, β in the caller's, and the root of its covariance."""
+    panel, p = likelihood.panel, likelihood.panel.n_fixed
     x_basis, least_squares = likelihood.xy_basis[:p, :p], -likelihood.xy_basis[:p, p]
 
     beta_root: Floats
@@ -115,23 +163,34 @@ def best_predictor(
         loaded = stacks.times(panel.z, factor)
         from_effects = stacks.gram(stacks.product(stacks.transpose(loaded), panel.xy[:, :p]))
         beta, beta_root = np.zeros(p), np.linalg.cholesky(np.eye(p) + from_effects)
+    return beta, least_squares + x_basis @ beta, np.sqrt(scale) * x_basis @ beta_root
 
-    size = likelihood.n_groups + 1
+
+def _predictor(
+    fixed: Floats,
+    fixed_root: Floats,
+    factor: Floats,
+    scale: float,
+    n_groups: int,
+    rows: Callable[[slice], tuple[Floats, Floats, Floats]],
+) -> Predictor:
+    """Predict the effects. `rows` gives some groups' reduced Z, X and residuals."""
+    q, size, sigma = len(factor), n_groups + 1, np.sqrt(scale)
     effects, own_effects = np.empty((2, q, size))
     gain, error_root = np.empty((2, q, q, size))
-    coupling, to_caller = np.empty((q, p, size)), np.linalg.inv(x_basis)
+    coupling = np.empty((q, len(fixed), size))
     effects[:, -1], own_effects[:, -1], gain[..., -1], coupling[..., -1] = 0, np.nan, 0, 0
     error_root[..., -1] = sigma * factor
-    for batch in stacks.batches(likelihood.n_groups):
-        z, xy, full_rank = panel.z[..., batch], panel.xy[..., batch], panel.full_rank[batch]
-        loaded, residuals = stacks.times(z, factor), stacks.times(xy, np.r_[-beta, 1.0][:, None])
+    for batch in stacks.batches(n_groups):
+        z, x, residuals = rows(batch)
+        loaded, full_rank = stacks.times(z, factor), z.any(axis=1).all(axis=0)
         root = stacks.root_of_identity_plus(loaded)
         # `smoother` takes a group's reduced rows to its effects.
         solved = stacks.solve_upper(stacks.transpose(root), stacks.solve_lower(root, loaded))
         smoother = stacks.transpose(stacks.times(solved, factor.T))
         effects[:, batch] = stacks.product(smoother, residuals)[:, 0]
         gain[..., batch] = stacks.product(smoother, z)
-        coupling[..., batch] = stacks.product(smoother, stacks.times(xy[:, :p], to_caller))
+        coupling[..., batch] = stacks.product(smoother, x)
         precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
         errors = stacks.solve_lower(precision_root, sigma * factor.T[:, :, None])
         error_root[..., batch] = stacks.transpose(errors)
@@ -139,8 +198,8 @@ def best_predictor(
         solvable = z if full_rank.all() else np.where(full_rank, z, np.nan)
         own_effects[:, batch] = stacks.solve_upper(solvable, residuals)[:, 0]
     return Predictor(
-        fixed=least_squares + x_basis @ beta,
-        fixed_root=sigma * x_basis @ beta_root,
+        fixed=fixed,
+        fixed_root=fixed_root,
         between_root=sigma * factor,
         effects=effects,
         own_effects=own_effects,

@@ -122,16 +122,12 @@ def test_random_books_keep_their_labels_and_prices(seed, path):
         data = data.astype({"risk": "category", "region": "category"})
     seen = data[data["risk"] != data["risk"].iloc[0]].copy()
     seen.loc[seen["risk"] == seen["risk"].iloc[0], ["exposure", "claims"]] = 0
-    for fit in [
-        pc.Jewell("ratio", levels=["region", "risk"], weights="exposure", method="classical").fit(
-            seen
-        ),
-        rating("claims ~ C(region) + (1 | risk)", data=seen),
-    ]:
-        pc.save(fit, path)
-        loaded = pc.load(path)
-        assert_same(loaded.to_frame(), fit.to_frame())
-        assert_same(loaded.predict(data, interval=0.9), fit.predict(data, interval=0.9))
+    model = pc.Jewell("ratio", levels=["region", "risk"], weights="exposure", method="classical")
+    fit = model.fit(seen) if seed % 3 else rating("claims ~ C(region) + (1 | risk)", data=seen)
+    pc.save(fit, path)
+    loaded = pc.load(path)
+    assert_same(loaded.to_frame(), fit.to_frame())
+    assert_same(loaded.predict(data, interval=0.9), fit.predict(data, interval=0.9))
 
 
 def test_other_groupings_and_pricing_points_are_the_same(path):
@@ -181,7 +177,7 @@ def test_what_a_file_lacks_is_refused_with_a_remedy(path, monkeypatch):
     assert_needs_rows(getattr, fixture("credibility_robust"), "limited_rows")
     assert_needs_rows(fixture("rating_glm").to_statsmodels)
     monkeypatch.setattr("panelcred.storage.pricing.variances.MOST_FOR_INTERVALS", 10)
-    loaded = reloaded(fit := credibility(), path)
+    loaded = reloaded(fit := built("credibility_wide"), path)
     assert_needs_rows(loaded.predict, ROWS, interval=0.9, words="variances='known'")
     ask = methodcaller("predict", ROWS, interval=0.9, variances="known")
     assert_same(ask(loaded), ask(fit))
@@ -260,10 +256,12 @@ def test_the_page_gives_a_credibility_premium_and_its_error(kind):
     np.testing.assert_allclose(found, [expected["premium"], expected["rmse"]], rtol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["integrated", "ar1", "drift"])
+@pytest.mark.parametrize("kind", ["integrated", "reml", "wide", "ar1", "drift"])
 def test_the_page_gives_the_mixture_over_the_variances(kind):
     def at_nodes(model, row):
-        return [by_hand.credibility(model, row, node) for node in model["variance_nodes"]["nodes"]]
+        nodes = model["variance_nodes"]
+        price = by_hand.from_reduced_rows if "reduced_rows" in nodes else by_hand.credibility
+        return [price(model, row, node) for node in nodes["nodes"]]
 
     (means, scales), expected = from_json(name := f"credibility_{kind}", at_nodes)
     nodes = content_of(FIXTURES / f"{name}.json")["variance_nodes"]

@@ -104,6 +104,21 @@ def credibility(model, row, node=None):
     return premium, math.sqrt(square + (model["excess"] or {}).get("load_variance", 0))
 
 
+def from_reduced_rows(model, row, node):
+    """Give the premium and its rmse at a node that has no predictor."""
+    rows, [grouping] = model["variance_nodes"]["reduced_rows"], model["groupings"]
+    g = slot(grouping["premiums"], grouping["fitted"], row)
+    x, z = (terms(one or model["design"], row) for one in (model["design"], *grouping["designs"]))
+    u, own_x, y = (np.insert(array(rows[name]), 0, 0, axis=-1) for name in "zxy")
+    u, own_x, y = (one[..., (g + 1) % one.shape[-1]] for one in (u, own_x, y))
+    params, root = array(node["params"]), array(node["relative_between_root"])
+    a, identity = root @ root.T, np.eye(len(z))
+    m = a @ u.T @ np.linalg.inv(identity + u @ a @ u.T)
+    premium = x @ params + z @ m @ (y - own_x @ (params - array(rows["origin"])))
+    shared = np.sum(((x - z @ m @ own_x) @ array(node["params_cov_root"])) ** 2)
+    return premium, math.sqrt(shared + node["within_variance"] * z @ (identity - m @ u) @ a @ z)
+
+
 def rating(model, row):
     """Give the mean and its standard error for a unit of exposure, under a log link."""
     x, root = terms(model["design"], row), array(model["params_cov_root"])

@@ -114,8 +114,10 @@ SAMPLES = {
     "credibility_classical": lambda: credibility(
         "ratio ~ t + (t | risk)", method="classical", intercept="barycentre"
     ),
-    "credibility_reml": in_miniature,
-    "credibility_integrated": lambda: in_miniature(method="integrated"),
+    "credibility_reml": lambda: in_miniature("ratio ~ t + (t | risk)"),
+    "credibility_integrated": lambda: in_miniature(
+        "ratio ~ 1 + (1 | region/risk)", method="integrated"
+    ),
     "credibility_nested": lambda: credibility("ratio ~ 1 + (1 | region/risk)", method="classical"),
     "credibility_ar1": lambda: in_miniature(errors="ar1", time="year"),
     "credibility_robust": lambda: credibility(robust=True, method="classical"),

@@ -367,6 +367,7 @@ def _read_pricing(field: Field, groupings: Groupings) -> Pricing:
         relative_within=field["relative_within_variances"].optional(
             lambda one: one.floats(sizes.shapes[0].groups)
         ),
+        likelihood=only(),
         converged=field["converged"].flag(),
         barycentre=only() if field["barycentre"].flag() else None,
     )

@@ -72,7 +72,7 @@ class _TabulatedPosterior(ScalarPosterior):
         is_same = probabilities[:, None] == self.shares
         if not is_same.any(axis=1).all():
             raise not_saved(f"This model was loaded from a file. {_SOME_INTERVALS}")
-        return self.at_shares[is_same.argmax(axis=1)]
+        return self.at_shares.take(is_same.argmax(axis=1), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +258,9 @@ def _read_posterior(
     field["form"].check(size == layout.groupings[0].n_levels + 1, "is for one scalar effect")
     summaries = np.array([field[name].floats(size) for name in ("means", "variances", "mean_exp")])
     field["variances"].check(not (summaries[1] < 0).any(), "must not be negative")
-    shares, at_shares, grid = np.zeros(0), np.zeros((0, size)), None
+    shares: Floats = np.zeros(0)
+    at_shares: Floats = np.zeros((0, size))
+    grid = None
     if intervals.raw is not None:
         shares = intervals["quantiles"]["probabilities"].floats(None)
         at_shares = intervals["quantiles"]["effects"].floats(len(shares), size)

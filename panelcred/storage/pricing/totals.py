@@ -74,7 +74,7 @@ class LoadedLimitedFluctuationResult(_Loaded, LimitedFluctuationResult):
     """A limited-fluctuation result from a file, with its tables as they were saved."""
 
 
-def write(result: ExperienceResult) -> dict[str, object]:
+def write(result: BayesianResult | LimitedFluctuationResult) -> dict[str, object]:
     """Give the premium table and each risk's total."""
     experience, premiums = experience_of(result), result.to_frame()
     summary = experience.summary if isinstance(experience, _LoadedExperience) else result.summary()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from panelcred.credibility.linear.drift.posterior import DriftPosterior
 from panelcred.credibility.linear.drift.pricing import DriftPricing
 from panelcred.credibility.linear.pricing import Pricing
 from panelcred.credibility.linear.record import LinearFit
-from panelcred.credibility.linear.uncertainty.posterior import AnyStep, Posterior
+from panelcred.credibility.linear.uncertainty.posterior import AnyStep, Node, Posterior, shares_rows
 from panelcred.mixed.drift.walks import Walks
+from panelcred.mixed.predictor import GroupRows
+from panelcred.storage.pricing.matrices import read_finite
 from panelcred.storage.pricing.predictors import Sizes, read_predictor, write_predictor
 from panelcred.storage.pricing.reports import MOST_FOR_INTERVALS, read_rho, read_variance
 from panelcred.storage.pricing.time_series import read_walks, write_steps
@@ -35,8 +38,26 @@ class _LoadedPosterior(Posterior):
     def degrees(self) -> float:
         return self.stored_degrees
 
+
+@dataclass(frozen=True, eq=False)
+class _ListedPosterior(_LoadedPosterior):
+    group_rows = None
+
     def pricings(self) -> Iterator[Pricing]:
         return iter(self.nodes)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class _PosteriorOfRows(_LoadedPosterior):
+    stored_rows: GroupRows
+    stored_collectives: list[tuple[Floats, Floats, Floats, float]]
+
+    @cached_property
+    def group_rows(self) -> GroupRows:
+        return self.stored_rows
+
+    def collectives(self) -> Iterator[tuple[Floats, Floats, Floats, float]]:
+        return iter(self.stored_collectives)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +100,18 @@ def write_nodes(fit: LinearFit) -> dict[str, object] | None:
             for one in outlooks
         ]
         return {**stored, "nodes": nodes}
+    if (rows := posterior.group_rows) is not None:
+        nodes = [
+            {
+                "within_variance": float(within),
+                "params": params,
+                "params_cov_root": root,
+                "relative_between_root": factor,
+            }
+            for params, root, factor, within in posterior.collectives()
+        ]
+        reduced = {"z": rows.z, "x": rows.x, "y": rows.y, "origin": rows.origin}
+        return {**stored, "reduced_rows": reduced, "nodes": nodes}
     nodes = [
         {
             "within_variance": float(one.structure.within),
@@ -97,6 +130,8 @@ def _posterior_within_room(fit: LinearFit) -> Posterior | DriftPosterior | None:
     if is_loaded or not fit.has_posterior or (is_integrated and pricing.autocorrelation):
         return None if isinstance(fit.posterior, Partial) else fit.posterior
     size = _count(write_predictor(pricing.predictor, has_z=is_integrated))
+    if not isinstance(pricing, DriftPricing) and shares_rows(pricing, fit.estimator):
+        size = 0  # no node has numbers by risk
     if size * _FEWEST_NODES > MOST_FOR_INTERVALS:
         return None
     try:
@@ -126,6 +161,17 @@ def read_nodes(field: Field, pricing: Pricing, method: str) -> Any:
     )
     fewest = 3 if method == "integrated" else 1
     field["degrees_of_freedom"].check(degrees >= fewest, f"must be at least {fewest}")
+    if "reduced_rows" in field:
+        is_plain = len(sizes.shapes) == 1 and not isinstance(pricing, DriftPricing)
+        field["reduced_rows"].check(is_plain, "needs one grouping and no drift")
+        rows, collectives = (
+            _read_rows(field["reduced_rows"], sizes),
+            [_read_collective(one, sizes) for one in stored],
+        )
+        points = [Node(factor, pricing.structure.rho) for _, _, factor, _ in collectives]
+        return _PosteriorOfRows(
+            pricing, only(), points, weights, only(), degrees, rows, collectives
+        )
     predictors = [
         read_predictor(one["predictor"], sizes, has_z=method == "integrated") for one in stored
     ]
@@ -151,4 +197,24 @@ def read_nodes(field: Field, pricing: Pricing, method: str) -> Any:
         )
         for one, predictor in zip(stored, predictors, strict=True)
     ]
-    return _LoadedPosterior(pricing, only(), nodes, weights, only(), degrees)
+    return _ListedPosterior(pricing, only(), nodes, weights, only(), degrees)
+
+
+def _read_rows(field: Field, sizes: Sizes) -> GroupRows:
+    (q, n_groups), p = sizes.shapes[0], sizes.n_fixed
+    return GroupRows(
+        read_finite(field["z"], q, q, n_groups),
+        read_finite(field["x"], q, p, n_groups),
+        read_finite(field["y"], q, n_groups),
+        read_finite(field["origin"], p),
+    )
+
+
+def _read_collective(field: Field, sizes: Sizes) -> tuple[Floats, Floats, Floats, float]:
+    q, p = sizes.shapes[0].terms, sizes.n_fixed
+    return (
+        read_finite(field["params"], p),
+        read_finite(field["params_cov_root"], p, p),
+        read_finite(field["relative_between_root"], q, q),
+        read_variance(field["within_variance"]),
+    )

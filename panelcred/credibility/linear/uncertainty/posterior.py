@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,7 +23,9 @@ from panelcred.mixed.averaging.mixture import lower_quantile
 from panelcred.mixed.averaging.prior import Prior
 from panelcred.mixed.averaging.quadrature import posterior_nodes, thinned
 from panelcred.mixed.joint import JointLikelihood
+from panelcred.mixed.joint.predictor import JointPredictor
 from panelcred.mixed.likelihood import Likelihood
+from panelcred.mixed.predictor import GroupRows, Predictor, collective_at
 from panelcred.mixed.reduction import Rows, reduce_rows
 from panelcred.mixed.serial import HIGHEST_RHO, innovations
 
@@ -86,6 +88,20 @@ class Posterior:
         likelihood = _restricted(self.fitted.structure.likelihood)
         return likelihood.degrees_of_freedom if likelihood.known_scale is None else np.inf
 
+    @cached_property
+    def group_rows(self) -> GroupRows | None:
+        """Each risk's reduced rows, if they and the collective give its effects at every node."""
+        likelihood: Any = self.fitted.structure.likelihood
+        return GroupRows.of(likelihood) if shares_rows(self.fitted, self.settings) else None
+
+    def collectives(self) -> Iterator[tuple[Floats, Floats, Floats, float]]:
+        """Yield β, the root of its covariance, Λ and σ² at each node, to go with `group_rows`."""
+        likelihood = _restricted(self.fitted.structure.likelihood)
+        assert isinstance(likelihood, Likelihood)
+        for factor, _ in self.nodes:
+            within = likelihood.solve(factor).scale
+            yield *collective_at(likelihood, factor, within)[1:], factor, within
+
     def pricings(self) -> Iterator[Pricing]:
         """Yield the model at each node. Its likelihood is that of the fitted rho."""
         is_small = len(self.nodes) * _predictor_size(self.fitted) <= _MOST_KEPT
@@ -96,15 +112,27 @@ class Posterior:
         return list(self._build())
 
     def _build(self) -> Iterator[Pricing]:
-        fitted, likelihoods = self.fitted, _likelihoods(self.fitted, self.settings)
+        fitted = self.fitted
         if isinstance(serial := fitted.autocorrelation, Autocorrelation):
             serial = AnyStep(**vars(serial))
         with Progress("Pricing at each variance", total=len(self.nodes)) as bar:
-            for node in self.nodes:
-                found = self._priced(node, likelihoods(node.rho))
-                structure = replace(found.structure, likelihood=fitted.structure.likelihood)
-                yield replace(found, structure=structure, autocorrelation=serial)
+            for structure, predictor in self._at_nodes():
+                yield replace(
+                    fitted, structure=structure, predictor=predictor, autocorrelation=serial
+                )
                 bar.advance()
+
+    def _at_nodes(self) -> Iterator[tuple[Structure, Predictor | JointPredictor]]:
+        likelihood = self.fitted.structure.likelihood
+        if (rows := self.group_rows) is not None:
+            for node, collective in zip(self.nodes, self.collectives(), strict=True):
+                structure = Structure(likelihood, *collective[2:], "integrated", rho=node.rho)
+                yield structure, rows.predictor(*collective)
+            return
+        likelihoods = _likelihoods(self.fitted, self.settings)
+        for node in self.nodes:
+            found = self._priced(node, likelihoods(node.rho))
+            yield replace(found.structure, likelihood=likelihood), found.predictor
 
     def at_centre(self) -> Pricing:
         """Return the model at the central variances."""
@@ -160,6 +188,13 @@ class Posterior:
                     squares[at] += pricing.noise(own)
             for first in range(0, run.stop - start, batch):
                 yield premiums[:, first : first + batch], squares[:, first : first + batch]
+
+
+def shares_rows(pricing: Pricing, settings: Settings) -> bool:
+    """Tell whether all nodes have the same few rows for each risk, and a GLS collective."""
+    has_rho = isinstance(pricing.autocorrelation, Autocorrelation) and settings.rho is None
+    is_gls = isinstance(settings.collective, str) and settings.collective == "credibility"
+    return type(pricing.structure.likelihood) is Likelihood and is_gls and not has_rho
 
 
 def _part(forecast: Forecast, run: slice) -> Forecast:
