@@ -72,7 +72,7 @@ class _TabulatedPosterior(ScalarPosterior):
         is_same = probabilities[:, None] == self.shares
         if not is_same.any(axis=1).all():
             raise not_saved(f"This model was loaded from a file. {_SOME_INTERVALS}")
-        return self.at_shares.take(is_same.argmax(axis=1), axis=0)
+        return np.asarray(self.at_shares[is_same.argmax(axis=1)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -194,7 +194,8 @@ def read(_: type, field: Field) -> RatingResult:
     account = field["account"]
     shown = ["exposure", "estimate", "se", "lower", "upper", "base"]
     relativities = field["relativities"].table(*shown, *["relativity"] * family.is_multiplicative)
-    field["relativities"].check(relativities.index.nlevels == 2, "must be by term and level")
+    is_by_level = relativities.index.nlevels == 2 and relativities.index.is_unique
+    field["relativities"].check(is_by_level, "must have one row for each term and level")
     return LoadedRatingResult(
         estimates,
         provenance,

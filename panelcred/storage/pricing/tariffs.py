@@ -105,10 +105,12 @@ def read(_: type, field: Field) -> Tariff:
 
 def _read_factor(field: Field, fits: dict[str, Estimates]) -> Factor:
     present = [role for role in ROLES if field[role].raw is not None]
+    at_base = {role: field[role]["at_base"].number() for role in present}
+    field.check(not any(one <= 0 for one in at_base.values()), "must be positive at its base")
     return Factor(
         field["relativities"].table(*COLUMNS),
         {role: _read_effect(field[role], fits[role]) for role in present},
-        {role: field[role]["at_base"].number() for role in present},
+        at_base,
     )
 
 
