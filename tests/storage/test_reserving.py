@@ -222,7 +222,8 @@ def test_plots_are_the_same(name, kind, reloaded):
 def test_over_paid_works_before_and_after_saving(reloaded):
     fit = pc.Mack().fit(Q4["incurred"])
     expected = fit.over_paid(Q4["paid"])
-    for found in (reloaded(expected), reloaded(fit).over_paid(Q4["paid"])):
+    after = reloaded(fit).over_paid(Q4["paid"])
+    for found in (reloaded(expected), after, reloaded(after)):
         assert_same(expected, found)
         assert_same(expected.one_year(), found.one_year())
         assert_same(expected.quantile(0.9), found.quantile(0.9))

@@ -93,7 +93,7 @@ _AVERAGES = {
 _FITTED_CURVE = Record(
     Curve,
     {
-        "name": TEXT,
+        "name": Plain(lambda name: name.choice("exponential", "inverse_power", "weibull", "bondy")),
         "intercept": (BY_SEGMENT, "level"),
         "slope": BY_SEGMENT,
         "offset": BY_SEGMENT,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from inspect import ismethod
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from panelcred.core.storage.scalars import unsupported
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.projection import Projection
-from panelcred.reserving.base.recipe import FactorSelection, Recipe
+from panelcred.reserving.base.recipe import FactorSelection, Formula, Recipe
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.settings import flatten, is_ours
 from panelcred.reserving.base.workings import TailSteps
@@ -149,7 +149,7 @@ _FACTOR_SELECTION = Record(
 _FORMULA = Record(
     Recipe,
     {
-        "formula": TEXT,
+        "formula": Plain(lambda stored: stored.choice(*get_args(Formula))),
         "factors": Maybe(BY_DEV),
         "selection": Maybe(_FACTOR_SELECTION),
         "developed": Maybe(BY_ORIGIN),
