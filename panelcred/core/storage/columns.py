@@ -19,7 +19,12 @@ _NULLABLE = {
     "Float32": "float32",
     "Float64": "float64",
 }
-_JSON_TYPES = {"b": {bool}, "i": {int}, "u": {int}, "f": {float, int, str, type(None)}}
+_JSON_TYPES: dict[str, set[type]] = {
+    "b": {bool},
+    "i": {int},
+    "u": {int},
+    "f": {float, int, str, type(None)},
+}
 
 
 def write_numbers(values: np.ndarray[Any, Any]) -> list[Any]:
@@ -79,11 +84,17 @@ def write_column(values: Any, encode: Encode) -> dict[str, Any]:
         return _write_timestamps(pd.DatetimeIndex(values))
     if dtype.kind == "m":
         spans = pd.TimedeltaIndex(values)
-        counts = np.where(spans.isna(), None, spans.to_numpy().astype(np.int64))  # type: ignore[call-overload]
-        return {"dtype": "timedelta", "unit": spans.unit, "values": counts.tolist()}
+        counts = _with_nulls(spans.to_numpy().astype(np.int64), spans.isna())
+        return {"dtype": "timedelta", "unit": spans.unit, "values": counts}
     if _is_old_text(values):
         return {"dtype": "str", "values": [x if type(x) is str else None for x in values]}
     return {"dtype": "object", "values": [x if type(x) is str else encode(x) for x in values]}
+
+
+def _with_nulls(values: Any, is_missing: Any) -> list[Any]:
+    listed = values.astype(object)
+    listed[is_missing] = None
+    return list(listed.tolist())
 
 
 def _text_dtype() -> Any:
@@ -100,9 +111,9 @@ def _is_old_text(values: Any) -> bool:
 
 def _write_timestamps(stamps: pd.DatetimeIndex) -> dict[str, Any]:
     moments = (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy()
-    texts = np.where(stamps.isna(), None, np.datetime_as_string(moments))  # type: ignore[call-overload]
+    texts = _with_nulls(np.datetime_as_string(moments), stamps.isna())
     zone = scalars.write_zone(stamps.tz)
-    return {"dtype": "timestamp", "unit": stamps.unit, "zone": zone, "values": texts.tolist()}
+    return {"dtype": "timestamp", "unit": stamps.unit, "zone": zone, "values": texts}
 
 
 def read_column(field: Field) -> Any:
@@ -125,7 +136,7 @@ def _read_nullable(field: Field, name: str) -> Any:
     known = Field([one for one in field.raw if one is not None], field.place, field.reading)
     is_missing = np.array([one is None for one in field.raw], dtype=bool)
     positions = np.where(is_missing, -1, np.cumsum(~is_missing) - 1)
-    values: Any = pd.array(read_numbers(known, _NULLABLE[name]), dtype=name)  # type: ignore[call-overload]
+    values: Any = pd.array(read_numbers(known, _NULLABLE[name]), dtype=name)
     return values.take(positions, allow_fill=True)
 
 
@@ -154,7 +165,7 @@ def _read_periods(field: Field) -> Any:
 
 def _read_intervals(field: Field) -> Any:
     left, right = read_column(field["left"]), read_column(field["right"])
-    return pd.arrays.IntervalArray.from_arrays(left, right, field["closed"].choice(*scalars.SIDES))  # type: ignore[arg-type]
+    return pd.arrays.IntervalArray.from_arrays(left, right, field["closed"].choice(*scalars.SIDES))
 
 
 def _read_timestamps(field: Field) -> Any:

@@ -125,7 +125,7 @@ def _read_timedelta(field: Field) -> pd.Timedelta:
 
 def _read_interval(field: Field) -> object:
     left, right = (end.value() for end in field["value"].items())
-    return pd.Interval(left, right, field["closed"].choice(*SIDES))  # type: ignore[arg-type]
+    return pd.Interval(left, right, field["closed"].choice(*SIDES))
 
 
 def _read_fraction(field: Field) -> Fraction:

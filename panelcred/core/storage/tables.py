@@ -94,7 +94,7 @@ def _read_multi_index(field: Field) -> pd.Index:
     codes = [read_numbers(level, "int64") for level in field["codes"].items()]
     for level, numbers in zip(levels, codes, strict=True):  # pandas would wrap a large one around
         field.check(((numbers >= -1) & (numbers < len(level))).all(), "has a code with no label")
-    return pd.MultiIndex(levels, codes, names=[level.name for level in levels])  # type: ignore[arg-type]
+    return pd.MultiIndex(levels, codes, names=[level.name for level in levels])
 
 
 def _read_values(field: Field, length: int) -> pd.Series:

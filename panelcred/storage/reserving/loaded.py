@@ -73,7 +73,7 @@ class Loaded(ReserveResult):
         return replace(super().over_paid(paid), _answers=kept)
 
 
-def _unpickle(cls: type[ReserveResult], answered: frozenset[str]) -> Loaded:
+def _unpickle(cls: type[ReserveResult], answered: frozenset[str]) -> Any:
     return object.__new__(_loaded_class(cls, answered))
 
 

@@ -14,7 +14,7 @@ from panelcred.reserving.bootstrap.noise import Plan
 from panelcred.reserving.bootstrap.residuals import Residuals
 from panelcred.reserving.bootstrap.tally import Tally
 from panelcred.reserving.chain_ladder.averaging import Averages, Averaging
-from panelcred.reserving.chain_ladder.curves import BorrowedCurve, Curve
+from panelcred.reserving.chain_ladder.curves import CURVES, BorrowedCurve, Curve
 from panelcred.reserving.chain_ladder.development import Development
 from panelcred.reserving.chain_ladder.links import Links
 from panelcred.reserving.chain_ladder.tails import Tail
@@ -30,7 +30,7 @@ from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.paid_incurred.correction import Correction
 from panelcred.reserving.paid_incurred.steps import Steps
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
-from panelcred.storage.reserving.loaded import NotHeld
+from panelcred.storage.reserving.loaded import lacking
 from panelcred.storage.reserving.parts import (
     COUNT,
     FLAG,
@@ -93,7 +93,7 @@ _AVERAGES = {
 _FITTED_CURVE = Record(
     Curve,
     {
-        "name": Plain(lambda name: name.choice("exponential", "inverse_power", "weibull", "bondy")),
+        "name": Plain(lambda name: name.choice(*CURVES)),
         "intercept": (BY_SEGMENT, "level"),
         "slope": BY_SEGMENT,
         "offset": BY_SEGMENT,
@@ -382,9 +382,8 @@ class _StoredCalibration:
     def read(self, stored: Field, scope: Scope) -> Any:
         params = stored["parameters"].floats(2, None)
         stored["parameters"].check(params.shape[1] >= 6 + scope.lengths["pool"], "lacks a pool")
-        return mixed.Calibration(
-            NotHeld(), params, stored["is_sparse"].bools(scope.lengths["segment"])
-        )  # type: ignore[arg-type]
+        is_sparse = stored["is_sparse"].bools(scope.lengths["segment"])
+        return mixed.Calibration(lacking(mixed.Calibration)["cases"], params, is_sparse)
 
 
 MIXED = Record(

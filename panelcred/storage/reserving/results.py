@@ -382,7 +382,7 @@ def _write(fit: ReserveResult, scope: Scope) -> dict[str, object]:
     return content
 
 
-def _read(cls: type[ReserveResult], stored: Field, scope: Scope) -> Any:
+def _read(cls: type[ReserveResult], stored: Field, scope: Scope) -> ReserveResult:
     own, provenance = _own(cls), read_provenance(stored)
     parts = read_parts(_CLAIMS_FIRST, stored, scope) if cls.__name__ in _WITH_CLAIMS else {}
     scope.lay_out(triangle := _TRIANGLE.read(stored["triangle"], scope))
@@ -416,6 +416,8 @@ def _read(cls: type[ReserveResult], stored: Field, scope: Scope) -> Any:
 
 def _check_agreement(fit: ReserveResult, answers: Mapping[str, Any]) -> None:
     """Refuse arrays that could not have given the stored tables."""
+    if len(answers["totals"]) != fit.triangle.shape[0]:
+        raise ValueError("its totals must have a row for each segment")
     if not set(answers["totals"].columns) <= set(fit._columns()):
         raise ValueError("its columns must include those of its tables")
     errors = answers.get("_period_errors")
@@ -467,4 +469,5 @@ def _with_further(
         parts |= {"_routes": errors.routes, "_weight": errors.weight}
         answers["_explanation"] = Explanation(parts["_projection"], errors.routes, errors.weight)
         vars(answers["_explanation"])["bridge"] = bridge  # which would fit a chain ladder
-    return loaded(cls, parts, answers)
+    fit: ReserveResult = loaded(cls, parts, answers)
+    return fit
