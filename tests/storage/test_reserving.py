@@ -331,3 +331,26 @@ def test_parts_that_do_not_agree_are_refused(name, place, change, words, tmp_pat
     write_content(content, path := tmp_path / "fit.json")
     with pytest.raises(pc.PanelcredError, match=words):
         pc.load(path).distribution(discount=0.03, correlation=0.3)
+
+
+def test_a_pattern_keeps_a_remark_on_origins_in_words_that_suit_any_triangle(reloaded):
+    rows = pc.datasets.load("schedule_p").query(
+        "line == 'wkcomp' and company in (1767, 7080, 14044)"
+    )
+    layout = {"origin": "origin", "dev": "dev", "cumulative": True, "by": "company"}
+    book = pc.TriangleSet.from_long(rows, values=["paid", "incurred"], exposure="premium", **layout)
+    fit = pc.MixedReserve(tail="outstanding").fit(book.as_at(2006))
+    [reason] = fit.notes.query("level == 'no reserve'")["note"]
+    assert "is not known for origin" in reason
+    later = pc.Triangle.from_long(
+        rows.query("origin > 2002"), value="paid", exposure="premium", as_at=2007, **layout
+    )
+    for pattern in (fit.pattern, reloaded(fit).pattern, reloaded(fit.pattern)):
+        assert reason in pc.CapeCod(pattern=pattern).fit(later).notes["note"].tolist()
+
+
+def test_a_glm_inside_an_earned_part_keeps_its_errors_at_a_year_end(reloaded):
+    fit = pc.EarnedPart(pc.GLMReserve()).fit(Q4["paid"])
+    expected = fit.actual_vs_expected(LATER["paid"]).totals
+    assert expected["se"].notna().all()
+    assert_same(expected, reloaded(fit).actual_vs_expected(LATER["paid"]).totals)

@@ -81,15 +81,23 @@ class Remark:
         text = self.worded(segment)
         if self.place == "segment":
             return text
-        marks, grid = self.marks[segment], axes.grid
-        are_steps = self.place in ("step", "link")
+        return text.replace("{}", self._places(axes.grid, segment))
+
+    def detached(self, grid: Grid) -> "Remark":
+        """Put its places into words, so that it can go with a pattern to any other calendar."""
+        if self.place == "segment":
+            return self
+        text, figures = self.text.replace("{}", "{places}"), partial(self._with_places, grid)
+        return replace(self, text=text, marks=self.segments, place="segment", figures=figures)
+
+    def _with_places(self, grid: Grid, segment: int) -> dict[str, str]:
+        return {**self.words(segment), "places": self._places(grid, segment)}
+
+    def _places(self, grid: Grid, segment: int) -> str:
+        marks, are_steps = self.marks[segment], self.place in ("step", "link")
         if self.place == "origin":
-            places = _origins(marks, grid)
-        elif marks.ndim == 1:
-            places = _devs(marks, grid, are_steps)
-        else:
-            places = name_cells(marks, grid, are_steps)
-        return text.replace("{}", places)
+            return _origins(marks, grid)
+        return (_devs if marks.ndim == 1 else name_cells)(marks, grid, are_steps)
 
     def error(self, axes: Axes, segment: int, lead: str = "") -> PanelcredError:
         """Word it for one segment, as an error to raise."""

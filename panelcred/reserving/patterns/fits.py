@@ -30,7 +30,7 @@ def fitted_shares(projection: Projection, developed: Floats) -> Shares:
         projection.axes.segments,
         source,
         float(grid.ages[-1]),
-        remarks=tuple(remark for remark in lent if remark.marks.any()),
+        remarks=tuple(remark.detached(grid) for remark in lent if remark.marks.any()),
         fitted_on=(grid,),
     )
     if payout is not None:

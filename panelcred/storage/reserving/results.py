@@ -29,6 +29,7 @@ from panelcred.reserving.mack.estimator import MackResult
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.result import MixedReserveResult
 from panelcred.reserving.paid_incurred.steps import BASES
+from panelcred.reserving.patterns.earned import EarnedPart
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.overrides import Override, Placed
@@ -184,13 +185,21 @@ class _Own:
     derive: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
 
 
+def _method(common: Mapping[str, Any]) -> Any:
+    """Give the method that made a fit. Where every origin has ended, `EarnedPart` only holds it."""
+    estimator = common["estimator"]
+    while isinstance(estimator, EarnedPart):
+        estimator = estimator.method
+    return estimator
+
+
 def _bootstrap(common: Mapping[str, Any]) -> dict[str, Any]:
     has_se = ~np.isnan(common["totals"]["se"].to_numpy(float))
-    return {"_has_moments": has_se, "_progress": getattr(common["estimator"], "progress", True)}
+    return {"_has_moments": has_se, "_progress": getattr(_method(common), "progress", True)}
 
 
 def _glm(common: Mapping[str, Any]) -> dict[str, Any]:
-    estimator = common["estimator"]
+    estimator = _method(common)
     return {"_estimator": estimator if isinstance(estimator, GLMReserve) else NotHeld()}
 
 
