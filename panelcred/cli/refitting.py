@@ -1,7 +1,7 @@
 """The command that fits a saved estimator, or the estimator of a saved result, to a new file."""
 
 import re
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -12,7 +12,7 @@ from panelcred.cli.labels import read_columns, read_file
 from panelcred.cli.parsing import Given, UsageError
 from panelcred.cli.predicting import parts_of
 from panelcred.cli.pricing import fit_table, refuse_unsavable
-from panelcred.cli.reserving import fit_triangles
+from panelcred.cli.reserving import fit_triangles, read_triangles
 from panelcred.cli.saving import Report
 from panelcred.cli.spelling import FlagSpelling
 from panelcred.core.columns import notes_as_attrs
@@ -63,7 +63,29 @@ def _refit_reserves(saved: Any, model: Any, given: Given, called: str) -> Report
     had_incurred = saved is not model and model.takes_set and "case" in saved.totals
     if had_incurred and (lacking := [f"--{n}" for n in ("paid", "incurred") if n not in given]):
         raise UsageError(f"{called} was fitted to paid and incurred. Give {' and '.join(lacking)}.")
-    return fit_triangles(model, given, called)
+    data = read_triangles(model, given, called)
+    return fit_triangles(model, data if saved is model else _noted(saved, data, called), given)
+
+
+def _noted(saved: Any, data: Any, called: str) -> Any:
+    """Put what is carried over among the data's notes, so that every kind of output has it."""
+    from panelcred.reserving.base.result import workings  # a pricing refit needs neither
+    from panelcred.reserving.movement.carrying import carried_notes, shifted_settings
+
+    is_set = isinstance(data, pc.TriangleSet)
+    if is_set and "paid" not in data:
+        return data  # the fit says what is missing
+    paid = data["paid"] if is_set else data
+    grids = saved.triangle.arrays.grid, paid.arrays.grid
+    if shifted := shifted_settings(workings(saved).projection.settings, *grids):
+        raise PanelcredError(
+            f"{called} does not suit this file: its {shifted}. Give data with the same periods, "
+            "or select again for these."
+        )
+    paid = replace(paid, notes=(*carried_notes(saved, paid), *paid.notes))
+    return (
+        pc.TriangleSet(**{**{name: data[name] for name in data}, "paid": paid}) if is_set else paid
+    )
 
 
 def _refit_prices(saved: Any, model: Any, given: Given, called: str) -> Report:

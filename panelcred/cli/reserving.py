@@ -39,11 +39,11 @@ def fit_reserve(given: Given) -> Report:
         )
     if "severity_trend" in given and "incurred" not in given:
         raise UsageError("--severity-trend needs --incurred too.")
-    return fit_triangles(model, given, f"--method {name}")
+    return fit_triangles(model, read_triangles(model, given, f"--method {name}"), given)
 
 
-def fit_triangles(model: Any, given: Given, called: str) -> Report:
-    """Read the triangle, or the several that flags name, and fit any reserving method."""
+def read_triangles(model: Any, given: Given, called: str) -> Any:
+    """Read the triangle, or the several that flags name."""
     values = {name: given[name] for name in MEMBERS if name in given}
     flags = " or ".join(f"--{name}" for name in values)
     if "measure" in given and not values:
@@ -53,9 +53,12 @@ def fit_triangles(model: Any, given: Given, called: str) -> Report:
     if values:
         with spelled_by(FlagSpelling(given["command"], values=flags)):
             settings = taken_by(pc.read_triangle_set, given)
-            data: Any = pc.read_triangle_set(source_of(given), values=values, **settings)
-    else:
-        data = pc.read_triangle(source_of(given), **taken_by(pc.read_triangle, given))
+            return pc.read_triangle_set(source_of(given), values=values, **settings)
+    return pc.read_triangle(source_of(given), **taken_by(pc.read_triangle, given))
+
+
+def fit_triangles(model: Any, data: Any, given: Given) -> Report:
+    """Fit any reserving method."""
     try:
         fit = model.fit(data)
     except PanelcredError as error:

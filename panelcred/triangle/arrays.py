@@ -21,20 +21,16 @@ class TriangleArrays:
     """The cells of a triangle by segment, origin and development. A lone one has one segment.
 
     A cell is NaN if it is missing or later than the valuation. No array can be written to.
+    Later releases keep ``shape``, ``cumulative``, ``increments``, ``latest``, ``latest_at``,
+    ``future`` and ``exposure``. Any other member is internal, and may change.
 
     Attributes
     ----------
-    values : ndarray
-        The cells as they were given. Converting them would lose the neighbours of a missing one.
-    holds_cumulative : bool
-        Whether `values` are running totals.
-    axes
-        The labels of the three axes.
     exposure : ndarray or None
         By segment and origin, if the triangle has any.
     """
 
-    values: Floats
+    values: Floats  # as given: converting them would lose the neighbours of a missing one
     holds_cumulative: bool
     axes: Axes
     exposure: Floats | None = None

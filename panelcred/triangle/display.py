@@ -11,7 +11,13 @@ import numpy as np
 
 from panelcred.core.arrays import Floats, Ints
 from panelcred.core.errors import check_choice, count, plain, show, show_some
-from panelcred.core.export.html.report import MOST_CELLS, Report, notebook_html, write_page
+from panelcred.core.export.html.report import (
+    MOST_CELLS,
+    Report,
+    notebook_html,
+    workbook,
+    write_page,
+)
 from panelcred.core.export.html.tables import Cell, Column, Table
 from panelcred.core.export.saving import FilePath
 from panelcred.core.formatting import TEXT_WIDTH, format_amounts, visible
@@ -104,7 +110,7 @@ def write_html(
     shown = min(max(most, 1), n_segments)
     tables = [one for at in range(shown) for one in _tables(views, _ON_PAGE, at)]
     if shown < n_segments:
-        rest = "The workbook from to_excel has them all, and select(...) picks others for a page."
+        rest = f"{workbook()} has them all, and select(...) picks others for a page."
         notes = [f"Only the first {shown} of {n_segments:,} segments are shown. {rest}", *notes]
     figures: Plots = {"Development": draw}
     if segments is not None:

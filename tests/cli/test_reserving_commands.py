@@ -112,3 +112,60 @@ def test_a_page_names_flags(run, monkeypatch):
     page = Path("out.html").read_text(encoding="utf-8")
     assert "that --tail-paid-to-case sets" in page
     assert f"{pc.CaseOutstanding().fit(CLAIMS).totals['reserve'].iloc[0]:,.0f}" in page
+
+
+def test_a_refit_says_what_it_carries_over_and_how_the_data_differs(run):
+    BOOK.to_csv("in.csv", index=False)
+    book = "in.csv --cumulative --by company"
+    ladder = "--method chain-ladder --factor 1 2.5 --tail 1.1"
+    run(f"reserve {book} --value paid --as-at 2006 {ladder} -o last.json")
+    said = run(f"refit last.json {book} --value paid -o next.json")[1]
+    assert "as they were saved for the valuation 2006-12-31: factors. Check" in said
+    assert "last age has moved from 48 to 60 months" in said
+    assert "differs" not in said
+    assert "as they were saved" in " ".join(pc.load("next.json").summary().notes)
+    BOOK.query("company == 1767").drop(columns="premium").to_csv("in.csv", index=False)
+    said = run(f"refit last.json {book} --value incurred")[0]
+    assert "differs from the saved fit's in 10 of the 10 cells" in said
+    assert "lacks 1 segment: 7080" in said
+    assert "had exposure, and this data has none" in said
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"factors": {12: 2.5}}, "factors"),
+        ({"drop": [(2003, 12)]}, "drop"),
+        ({"average": {12: "simple"}}, "average"),
+        ({"average": "simple", "latest": 3}, None),
+        ({"factors": pc.Pattern({12: 0.4, 24: 0.8, 36: 1.0})}, None),
+    ],
+)
+def test_a_selection_for_a_year_is_not_put_on_a_quarter(run, settings, named):
+    cells = [
+        (year, age) for year in range(2003, 2006) for age in range(3, 12 * (2006 - year) + 1, 3)
+    ]
+    rows = pd.DataFrame(cells, columns=["origin", "dev"]).eval("value = dev * (origin - 2000)")
+    rows.to_csv("in.csv", index=False)
+    quarterly = pc.read_triangle("in.csv", cumulative=True)
+    model = pc.ChainLadder(**settings)
+    last = model.fit(quarterly.coarsen("year", "year"))
+    pc.save(last, "last.json")
+    error = run("refit last.json in.csv --cumulative", int(bool(named)))[1]
+    changed = pc.roll_forward(last, model.fit(quarterly)).summary().facts.get("Changed: periods")
+    if named:
+        assert changed.startswith(f"{named}, set for origins by year and development by year")
+        assert changed in error
+    else:
+        assert changed is None
+
+
+def test_a_books_page_names_the_workings_that_it_leaves_to_the_workbook(run):
+    rows = pc.datasets.load("schedule_p").query("line == 'medmal' and origin + dev <= 2008")
+    rows.to_csv("in.csv", index=False)
+    run("reserve in.csv --cumulative --value paid --by company --method chain-ladder -o out.html")
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert "(--output FILE.xlsx) also has these long tables: Completed triangle" in page
+    assert "<h2>Reserves by origin" in page
+    assert "<h2>Completed triangle" not in page
+    assert "to_excel" not in page

@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.arrays import divide
+from panelcred.core.export.html.report import workbook
 from panelcred.core.notes import Note, kind_of
 from panelcred.core.summary import Summary
 from panelcred.reserving.base.projection import Projection
@@ -19,6 +20,9 @@ _SUMMED = ("latest", "paid", "ultimate", "ibnr", "reserve")
 NO_SUMMED_SE = "The sums have no se, since how segments move together is not known."
 _AMOUNTS = (*_SUMMED, "se", "process_se", "parameter_se", "yet_to_occur")
 _MOST_GROUPS = 20
+EXPLAINED_BY_ORIGIN = ("Against the pool by origin", "Routes by origin", "Bridge by origin")
+_WORKINGS = ("Completed triangle, cumulative", "Cash flows", *EXPLAINED_BY_ORIGIN)
+_MOST_WORKING_ROWS = 120
 
 
 def of_triangle(
@@ -51,6 +55,16 @@ def pointing_to_sheet(summary: Summary, caption: str) -> Summary:
     pointer = _more_notes(f"The table {caption!r}")
     notes = [pointer if kind_of(note) == pointer.kind else note for note in summary.notes]
     return replace(summary, notes=notes)
+
+
+def for_page(summary: Summary) -> Summary:
+    """Leave a large book's workings to the workbook, as they would print to dozens of sheets."""
+    long = [one for one in _WORKINGS if len(summary.tables.get(one, ())) > _MOST_WORKING_ROWS]
+    if not long:
+        return summary
+    tables = {caption: one for caption, one in summary.tables.items() if caption not in long}
+    note = f"{workbook()} also has these long tables: {'; '.join(long)}."
+    return replace(summary, tables=tables, notes=[*summary.notes, note])
 
 
 def _more_notes(where: str) -> Note:

@@ -142,11 +142,15 @@ class ReserveResult(Result):
 
     @property
     def pattern(self) -> Pattern:
-        """The shares developed by age, with the timing of any tail, for use on other triangles."""
+        """The shares developed by age, with the timing of any tail, for use on other triangles.
+
+        It is :meth:`to_pattern`, except for :class:`DeVylder`, :class:`GrossingUp` and
+        :class:`Separation`, whose ``pattern`` is a table of their own estimates.
+        """
         return self.to_pattern()
 
     def to_pattern(self) -> Pattern:
-        """Return the fit's :class:`Pattern`, even for a method whose ``pattern`` is a table.
+        """Return the fit's :class:`Pattern`. Unlike :attr:`pattern`, it is one for every method.
 
         If each origin has shares of its own, they are averaged by the size of the ultimates.
         """
@@ -377,6 +381,10 @@ class ReserveResult(Result):
         except PanelcredError as reason:
             summary = replace(summary, notes=[*summary.notes, f"There are no cash flows. {reason}"])
         return extended(summary, tables, amounts=[*completed.columns, "payment"])
+
+    def _page_summary(self) -> Summary:
+        summary = self._full_summary()
+        return summary if self._axes.segments is None else report.for_page(summary)
 
     @property
     def _axes(self) -> Axes:

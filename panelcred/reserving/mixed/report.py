@@ -41,8 +41,7 @@ def explained(summary: Summary, explanation: Explanation, reserves: pd.DataFrame
 def by_origin(explanation: Explanation) -> dict[str, pd.DataFrame]:
     """Give the same tables by segment and origin, for a workbook."""
     axes = explanation.projection.axes
-    captions = "Against the pool by origin", "Routes by origin", "Bridge by origin"
-    parts = zip(captions, _parts(explanation).values(), strict=True)
+    parts = zip(report.EXPLAINED_BY_ORIGIN, _parts(explanation).values(), strict=True)
     return {caption: table(axes, columns, by_origin=True) for caption, columns in parts}
 
 

@@ -1,7 +1,6 @@
 """The settings, weights and overrides that differ between two fits."""
 
 from collections.abc import Hashable
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from panelcred.core.errors import count, plain, show, show_some
 from panelcred.core.formatting import format_rounded
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.settings import Settings
+from panelcred.reserving.movement.carrying import moved_tail, shifted_settings
 from panelcred.reserving.review.result import ReviewResult
 
 _MOST_SHOWN, _MOST_SETTINGS = 6, 12
@@ -31,7 +31,9 @@ def changes(earlier: ReserveResult, later: ReserveResult) -> dict[str, str]:
         found = _of_settings(old, new) | _of_weights(earlier, later) | _of_overrides(earlier, later)
     else:
         found = _of_settings(old, new)
-    found |= _of_last_age(earlier, later, new)
+    grids = [fit.triangle.arrays.grid for fit in (earlier, later)]
+    moved = {"last age": moved_tail(new, *grids), "periods": shifted_settings(new, *grids)}
+    found |= {name: text for name, text in moved.items() if text}
     return {f"Changed: {name}": text for name, text in found.items()} or {"Changed": "no setting"}
 
 
@@ -47,15 +49,6 @@ def _of_settings(old: Settings, new: Settings) -> dict[str, str]:
     if len(changed) > _MOST_SETTINGS:
         named["others"] = count(len(changed) - _MOST_SETTINGS, "more setting")
     return named
-
-
-def _of_last_age(earlier: ReserveResult, later: ReserveResult, new: Settings) -> dict[str, str]:
-    """Warn that a tail factor starts at the triangle's last age, which moves with the valuation."""
-    old_age, new_age = (fit.triangle.arrays.grid.ages[-1] for fit in (earlier, later))
-    tails = [one for path, one in new.items() if "tail" in path and isinstance(one, Real)]
-    if old_age == new_age or all(tail == 1 for tail in tails):
-        return {}
-    return {"last age": f"from {old_age} to {new_age} months, where a given tail factor starts"}
 
 
 def _name(path: tuple[Hashable, ...]) -> str:

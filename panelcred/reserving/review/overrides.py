@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from panelcred.core.errors import PanelcredError, check_number, show
+from panelcred.core.errors import PanelcredError, check_number, count, show
 from panelcred.triangle.alignment import find_segment
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
@@ -85,9 +85,9 @@ def refuse_undated(override: Override, grid: Grid) -> None:
 
 
 def place_overrides(overrides: Sequence[Override], axes: Axes) -> tuple[list[Placed], list[str]]:
-    """Find the overrides that hold at this valuation, and say of each other one why it does not."""
+    """Find the overrides that hold at this valuation, with notes on unused and undated ones."""
     placed: dict[tuple[int, int], Placed] = {}
-    notes = []
+    notes, undated = [], []
     for override in overrides:
         where = "" if override.segment is None else f" in segment {show(override.segment)}"
         name = f"origin {show(override.origin)}{where}"
@@ -101,6 +101,13 @@ def place_overrides(overrides: Sequence[Override], axes: Axes) -> tuple[list[Pla
                 setting="overrides",
             )
         placed[at] = Placed(*at, override)
+        undated += [name] * (override.as_at is None)
+    if undated:
+        rest = f" and {count(len(undated) - 1, 'other')}" * (len(undated) > 1)
+        notes.append(
+            "An override with no as_at holds at every valuation, whatever has emerged since it "
+            f"was set. Check that this is meant for {undated[0]}{rest}."
+        )
     return [placed[at] for at in sorted(placed)], notes
 
 

@@ -437,3 +437,14 @@ def test_what_methods_and_reviews_share_is_stated_once():
     )
     assert facts["Method 'CC'"].endswith("pattern: as 'Paid'")
     assert " ".join(facts.values()).count("latest 3") == 1
+
+
+def test_an_override_with_no_date_is_never_carried_on_without_a_word():
+    paid = pc.datasets.load("taylor_ashe")
+    claims = pc.TriangleSet(paid=paid, incurred=paid * 1.1)
+    for as_at, is_noted in ((None, True), (2010, False)):
+        override = pc.Override(origin=2008, ultimate=7e6, reason="A large claim", as_at=as_at)
+        fit = pc.Review({"paid": ("paid", pc.ChainLadder())}, overrides=[override]).fit(claims)
+        assert fit.to_frame().loc[2008, "ultimate"] == pytest.approx(7e6)
+        notes = " ".join(fit.summary().notes)
+        assert ("Check that this is meant for origin 2008." in notes) is is_noted

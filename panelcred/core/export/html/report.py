@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from panelcred.core import spelling
 from panelcred.core.export.html import style
 from panelcred.core.export.html.figures import figure_html
 from panelcred.core.export.html.tables import Table, blocks, facts_html, table_html, table_of
@@ -19,7 +20,6 @@ from panelcred.core.version import VERSION
 
 SUFFIXES = (".html", ".htm")
 MOST_ROWS, MOST_CELLS = 1_000, 60_000  # of a table that a page holds whole
-WHOLE_TABLE = "The workbook from to_excel has the whole table."
 _KEPT_OF_LARGE = 40  # rows, and columns
 _PAPER_WIDTH = 76  # em: A4 or Letter upright, in type of 6.6 points
 _ROOMY_WIDTH = 62  # em: a narrower table has half an em more between its columns
@@ -57,7 +57,13 @@ def page_table(
     """Word a table whole if a page can hold it, and otherwise say where the rest is."""
     most = None if len(frame) <= MOST_ROWS and frame.size <= MOST_CELLS else _KEPT_OF_LARGE
     table = table_of(caption, frame, most_rows=most, most_columns=most, by_row=by_row, alike=alike)
-    return replace(table, remark=f"{table.remark} {WHOLE_TABLE}") if table.remark else table
+    remark = f"{table.remark} {workbook()} has the whole table."
+    return replace(table, remark=remark) if table.remark else table
+
+
+def workbook() -> str:
+    """Name the workbook, which holds what a page leaves out."""
+    return spelling.phrase("notes_table", "The workbook from to_excel")
 
 
 def write_page(report: Report, path: FilePath, plots: Plots, origin: Sequence[str] = ()) -> None:
