@@ -65,7 +65,9 @@ def _wanted(fit: Any, contents: Contents, given: Given) -> Columns:
     if exposure is not None and tidy_name(exposure) not in contents.headers:
         del wanted[exposure]  # a rate needs none, and a total's error says so
     if weights is not None:
-        is_serial = getattr(fit, "rho", None) is not None  # such a forecast uses any weights
+        # A forecast that carries past errors on uses any weights.
+        matrix = getattr(fit.provenance.estimator, "within_covariance", None)
+        is_serial = matrix is not None or getattr(fit, "rho", None) is not None
         if "outcome" in given or (is_serial and tidy_name(weights) in contents.headers):
             wanted.setdefault(weights, None)
     return wanted

@@ -66,17 +66,8 @@ def _cap(given: Given) -> Given:
 
 
 def _fit_file(model: Any, given: Given, notes: list[str]) -> Report:
-    refuse_unsavable(model, given)
     data = pc.read_table(source_of(given), **taken_by(pc.read_table, given))
     return fit_table(model, data, given, notes)
-
-
-def refuse_unsavable(model: Any, given: Given) -> None:
-    if suffix_of(given) == ".json" and getattr(model, "within_covariance", None) is not None:
-        raise UsageError(
-            "A credibility fit with a within covariance cannot be saved as .json, since its "
-            "forecasts need all its rows. Write .xlsx or .html, or use --errors ar1."
-        )
 
 
 def fit_table(model: Any, data: pd.DataFrame, given: Given, notes: list[str]) -> Report:

@@ -11,7 +11,7 @@ from panelcred.cli.flags import flag_for, flags_of
 from panelcred.cli.labels import read_columns, read_file
 from panelcred.cli.parsing import Given, UsageError
 from panelcred.cli.predicting import parts_of
-from panelcred.cli.pricing import fit_table, refuse_unsavable
+from panelcred.cli.pricing import fit_table
 from panelcred.cli.reserving import fit_triangles, read_triangles
 from panelcred.cli.saving import Report
 from panelcred.cli.spelling import FlagSpelling
@@ -93,7 +93,6 @@ def _refit_prices(saved: Any, model: Any, given: Given, called: str) -> Report:
     takes = flags_of(like if hasattr(model, "formula") else "tariff") - {"--exposure"}
     unused = {name for name in given if flag_for(name).split()[0] not in takes}
     _refuse_flags(given, unused.difference(_ALWAYS), called)
-    refuse_unsavable(model, given)
     contents = read_file(given)
     known = getattr(saved, "required_columns", {})
     data = read_columns(contents, {name: one for name, one in known.items() if one is not None})

@@ -6,6 +6,7 @@ any other covariance of u, all the earlier rows are needed.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
@@ -40,13 +41,33 @@ def innovations(rows: Rows, earlier: Rows, correlations: Floats) -> Rows:
     )
 
 
-def general_innovations(
-    rows: Rows, places: Ints, fitted: Rows, series: Ints, fitted_places: Ints, covariance: Floats
-) -> Rows:
-    """Take from each row what all the earlier fitted rows of its series predict.
+class Carried(NamedTuple):
+    """What their series' earlier rows predict of some rows, for a weight of 1.
 
-    Places are positions in `covariance`. A row at -1 keeps all, and gets a weight of NaN. A row
-    with no weight is taken to have that of the latest of those earlier rows.
+    The weights of `rows` are those of the latest earlier rows. `variances` are what is left of u's.
+    """
+
+    rows: Rows
+    variances: Floats
+
+    def taken_from(self, rows: Rows) -> Rows:
+        """Leave the innovations. A row with no weight is taken to have that of the latest row."""
+        scales = np.where(rows.weights > 0, rows.weights, self.rows.weights) ** -0.5
+        return Rows(
+            rows.y - scales * self.rows.y,
+            rows.x - scale_rows(scales, self.rows.x),
+            rows.z - scale_rows(scales, self.rows.z),
+            rows.weights / self.variances,
+            rows.groups,
+        )
+
+
+def carried_to(
+    groups: Ints, places: Ints, fitted: Rows, series: Ints, fitted_places: Ints, covariance: Floats
+) -> Carried:
+    """Predict some rows' errors from all the earlier fitted rows of their series.
+
+    Places are positions in `covariance`. Nothing is carried to a row at -1, whose variance is NaN.
     """
     # The last row of this table is a series with no fitted rows, and its last column is place -1.
     row_at = np.full((series.max() + 2, len(covariance) + 1), -1)
@@ -55,20 +76,16 @@ def general_innovations(
         np.packbits(row_at >= 0, axis=1), axis=0, return_index=True, return_inverse=True
     )
     slopes, variances = _regress_on_earlier(np.pad(covariance, (0, 1)), row_at[first] >= 0)
-    history = history.ravel()[rows.groups]
+    history = history.ravel()[groups]
     shares = slopes[history, places]
     row, place = np.nonzero(shares)
-    source = row_at[rows.groups[row], place]
-    latest = latest_before(series, fitted_places.astype(float), rows.groups, places.astype(float))
-    weights = np.where(rows.weights > 0, rows.weights, fitted.weights[latest])
-    entries = shares[row, place] * np.sqrt(fitted.weights[source] / weights[row])
-    carried = sparse.csr_array((entries, (row, source)), shape=(len(places), len(series)))
-    return Rows(
-        rows.y - carried @ fitted.y,
-        rows.x - carried @ fitted.x,
-        rows.z - carried @ fitted.z,
-        rows.weights / np.where(places < 0, np.nan, variances[history, places]),
-        rows.groups,
+    source = row_at[groups[row], place]
+    latest = latest_before(series, fitted_places.astype(float), groups, places.astype(float))
+    entries = shares[row, place] * np.sqrt(fitted.weights[source])
+    sums = sparse.csr_array((entries, (row, source)), shape=(len(places), len(series)))
+    return Carried(
+        Rows(sums @ fitted.y, sums @ fitted.x, sums @ fitted.z, fitted.weights[latest], groups),
+        np.where(places < 0, np.nan, variances[history, places]),
     )
 
 

@@ -15,7 +15,7 @@ from panelcred.core.formulas.parsing import Formula, RandomTerm, parse_formula, 
 from panelcred.core.formulas.terms import columns_read
 from panelcred.glm.families import DEFAULT_LINKS, POWERS, Family
 from panelcred.rating.estimator import RatingGLM
-from panelcred.rating.tariff.estimator import FrequencySeverity
+from panelcred.rating.tariff.estimator import FrequencySeverity, losses_of
 
 # The column that is added to the data for a tariff's response.
 _LOSSES = "total losses"
@@ -77,13 +77,13 @@ def is_rating(estimator: Any) -> bool:
 
 def with_losses(named: Mapping[str, Any], data: pd.DataFrame) -> pd.DataFrame:
     """Add the column of losses that the tariffs forecast, if there are any."""
-    losses = [one.losses(data) for one in named.values() if isinstance(one, FrequencySeverity)]
-    if not all(_agree(one.to_numpy(), losses[0].to_numpy()) for one in losses):
+    losses = [losses_of(one, data) for one in named.values() if isinstance(one, FrequencySeverity)]
+    if not all(_agree(one, losses[0]) for one in losses):
         raise PanelcredError(
             "The tariffs are of different losses, so their errors do not compare. Give every "
             "severity model the same amounts."
         )
-    return data.assign(**{_LOSSES: losses[0].to_numpy()}) if losses else data
+    return data.assign(**{_LOSSES: losses[0]}) if losses else data
 
 
 def read_target(

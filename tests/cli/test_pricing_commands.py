@@ -181,10 +181,24 @@ def test_a_page_has_the_premiums_asked_for_and_the_readers_notes(run, monkeypatc
     assert "left out row 1" in " ".join(pc.load("out.json").summary().notes)
 
 
-def test_a_fit_that_cannot_be_saved_is_refused_before_its_file_is_read(run):
-    Path("matrix.csv").write_text("time,1,2\n1,1,0\n2,0,1\n")
-    line = "credibility absent.csv 'y ~ 1 + (1 | risk)' --time t --within-covariance matrix.csv"
-    assert "within covariance cannot be saved" in run(f"{line} -o out.json", 2)[1]
+def test_an_unseen_level_of_a_fixed_factor_is_refused_with_its_rows(policies, run):
+    pc.save(pc.RatingGLM(COUNTS, family="poisson", exposure="years").fit(policies), "model.json")
+    Path("next.csv").write_text("Next year\n\n" + NEXT.replace("city", "port"))
+    assert "level 'port' in 2 rows (5, 6)" in run("predict model.json next.csv", 1)[1]
+
+
+def test_a_fit_with_a_within_covariance_is_saved_and_prices_at_the_new_weights(run):
+    matrix = pd.DataFrame(np.eye(13) + 0.5 ** abs(np.c_[:13] - np.r_[:13]), *[range(1, 14)] * 2)
+    matrix.to_csv("matrix.csv", index_label="quarter")
+    STATES.to_csv("states.csv", index=False)
+    (rows := STATES.query("quarter == 12").assign(quarter=13, claims=50)).to_csv("next.csv")
+    line = "credibility states.csv 'severity ~ 1 + (1 | state)' --weights claims --time quarter"
+    line += " --method classical --within-covariance matrix.csv"
+    run(f"{line} -o model.json")
+    run("predict model.json next.csv -o out.csv")
+    settings = {"weights": "claims", "time": "quarter", "within_covariance": matrix}
+    fit = pc.BuhlmannStraub("severity", risk="state", method="classical", **settings).fit(STATES)
+    np.testing.assert_allclose(written()["predicted"], fit.predict(rows))
     assert "is an input" in run(f"{line} -o matrix.csv", 2)[1]
 
 

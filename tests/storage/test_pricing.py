@@ -20,7 +20,9 @@ from support.saved_files import FIXTURES, content_of, places_in, reloaded, write
 from support.saved_pricing import (
     SAMPLES,
     bayesian,
+    covariance,
     credibility,
+    in_miniature,
     policies,
     rating,
     rows_to_price,
@@ -152,12 +154,41 @@ def test_a_robust_drift_has_its_load_in_later_periods(path):
     )
 
 
+@pytest.mark.parametrize(
+    ("formula", "method", "n_periods"),
+    [
+        ("ratio ~ t + (t | risk)", "classical", 7),
+        ("ratio ~ age + offset(t) + (1 | risk)", "integrated", 7),
+        ("ratio ~ 1 + (1 | region/risk)", "reml", 7),
+        ("ratio ~ 1 + (1 | risk)", "reml", 5),
+    ],
+)
+def test_a_within_covariance_carries_the_same_errors_on(formula, method, n_periods, path):
+    gappy = policies().sample(frac=0.85, random_state=3)
+    settings = {"method": method, "time": "t", "within_covariance": covariance(n_periods)}
+    loaded = reloaded(fit := in_miniature(formula, gappy, **settings), path)
+    # The matrix lacks period 8, and a row with no weight takes its risk's last.
+    rows = pd.concat([ROWS.assign(t=t) for t in (7, 8, 6)])
+    for one in rows, rows.drop(columns="exposure"), rows.assign(exposure=0):
+        assert_same(loaded.predict(one, interval=0.9), fit.predict(one, interval=0.9))
+    if n_periods == 5:
+        with pytest.raises(pc.PanelcredError, match="variance of an outcome there is unknown"):
+            loaded.predict(ROWS, interval=0.9, outcome=True)
+
+
 def test_a_bayesian_premium_is_read_and_not_worked_out_again(path):
     pc.save(bayesian(stats.lognorm(0.5, scale=0.25)), path)
     content = content_of(path)
     by_hand.column(content["premiums"], "premium")[1] = 7.0
     write_content(content, path)
     assert pc.load(path).predict(pd.DataFrame({"risk": ["R1"]})).item() == 7
+
+
+def test_a_loaded_tariff_is_fitted_again_from_its_provenance():
+    loaded = fixture("tariff")
+    again = loaded.provenance.estimator.fit(policies())
+    np.testing.assert_allclose(again.predict(ROWS), loaded.predict(ROWS), rtol=1e-6)
+    assert pc.Tariff(again.frequency, again.severity).provenance.estimator is None
 
 
 def test_loaded_fits_are_compared_and_exported(tmp_path):
@@ -171,7 +202,7 @@ def test_loaded_fits_are_compared_and_exported(tmp_path):
 
 
 def test_what_a_file_lacks_is_refused_with_a_remedy(path, monkeypatch):
-    for name in "credibility_ar1", "credibility_drift":
+    for name in "credibility_ar1", "credibility_covariance", "credibility_drift":
         assert_needs_rows(fixture(name).predict, policies(), words="Leave out the past periods")
     assert_needs_rows(fixture("rating_ml").predict, ROWS, interval=0.77, words="0.95, 0.99 only")
     assert_needs_rows(getattr, fixture("credibility_robust"), "limited_rows")
@@ -184,13 +215,8 @@ def test_what_a_file_lacks_is_refused_with_a_remedy(path, monkeypatch):
 
 
 def test_other_fits_are_refused_by_name(path):
-    covariance = pd.DataFrame(np.eye(5) + 0.2, range(1, 6), range(1, 6))
-    for fit, name in [
-        (pc.PanelRegression("ratio ~ age", entity="risk").fit(policies()), "PanelRegressionResult"),
-        (credibility(time="t", within_covariance=covariance), "within_covariance="),
-    ]:
-        with pytest.raises(pc.PanelcredError, match=name):
-            pc.save(fit, path)
+    with pytest.raises(pc.PanelcredError, match="PanelRegressionResult"):
+        pc.save(pc.PanelRegression("ratio ~ age", entity="risk").fit(policies()), path)
     assert not path.exists()
 
 
@@ -202,7 +228,8 @@ def test_no_policy_is_in_a_file():
     for name in SAMPLES.keys() - {"rating_curves", "rating_empty_cell"}:
         text = (FIXTURES / f"{name}.json").read_text(encoding="utf-8")
         found = private.intersection(map(float, re.findall(r"\d+\.\d+", text)))
-        assert found == ({*last["ratio"], *last["exposure"]} if "ar1" in name else set()), name
+        kept = {"credibility_ar1": ["ratio", "exposure"], "credibility_covariance": ["exposure"]}
+        assert found == set(last[kept.get(name, [])].to_numpy().flat), name
         # A caution names the one row that sways a fit.
         assert len(set(re.findall(r"policy-\d+", text))) <= 1, name
 
@@ -249,14 +276,15 @@ def from_json(name, price):
 
 
 @pytest.mark.parametrize(
-    "kind", ["classical", "reml", "nested", "crossed", "wide", "robust", "ar1", "drift"]
+    "kind",
+    ["classical", "reml", "nested", "crossed", "wide", "robust", "ar1", "covariance", "drift"],
 )
 def test_the_page_gives_a_credibility_premium_and_its_error(kind):
     found, expected = from_json(f"credibility_{kind}", by_hand.credibility)
     np.testing.assert_allclose(found, [expected["premium"], expected["rmse"]], rtol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["integrated", "reml", "wide", "ar1", "drift"])
+@pytest.mark.parametrize("kind", ["integrated", "reml", "wide", "ar1", "covariance", "drift"])
 def test_the_page_gives_the_mixture_over_the_variances(kind):
     def at_nodes(model, row):
         nodes = model["variance_nodes"]

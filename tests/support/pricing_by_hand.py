@@ -61,6 +61,14 @@ def spread(z, at, grouping):
     return np.kron(z, np.eye(sum(grouping["fitted"]["values"]) + 1)[at])
 
 
+def less_carried(past, row, g, u, z):
+    """Give what a supplied within covariance adds to a premium, and the terms that are left."""
+    later = past["periods"]["values"][-len(past["carried"]) :]
+    one, c = past["carried"][later.index(row[past["time"]])], row["exposure"] ** -0.5
+    fixed, random = matrix(one["fixed_terms"], len(u)), array(one["random_terms"])
+    return c * array(one["responses"])[g], u - c * fixed[g], z - c * random[g]
+
+
 def credibility(model, row, node=None):
     """Give the premium and its rmse, at the fitted variances or at a node."""
     node, lead = node or model, model["leading_grouping"]
@@ -70,7 +78,9 @@ def credibility(model, row, node=None):
         parts.append((z, slot(one["premiums"], one["fitted"], row), one))
     (z, g, _), x = parts[0], terms(model["design"], row)
     u, premium = np.concatenate([*(spread(*part) for part in parts[1:]), x]), 0.0
-    if (past := model["autocorrelation"]) and g < len(times := array(past["last_times"])):
+    if "carried" in (past := model["autocorrelation"] or {}):
+        premium, u, z = less_carried(past, row, g, u, z)
+    elif past and g < len(times := array(past["last_times"])):
         steps = (row[past["time"]] - times[g]) / past["step"]
         c = node["rho"] ** steps * np.sqrt(array(past["last_weights"])[g] / row["exposure"])
         u = u - c * matrix(past["last_fixed_terms"], len(u))[g]
@@ -109,12 +119,14 @@ def from_reduced_rows(model, row, node):
     rows, [grouping] = model["variance_nodes"]["reduced_rows"], model["groupings"]
     g = slot(grouping["premiums"], grouping["fitted"], row)
     x, z = (terms(one or model["design"], row) for one in (model["design"], *grouping["designs"]))
+    past = model["autocorrelation"]
+    carried, x, z = less_carried(past, row, g, x, z) if past else (0, x, z)
     u, own_x, y = (np.insert(array(rows[name]), 0, 0, axis=-1) for name in "zxy")
     u, own_x, y = (one[..., (g + 1) % one.shape[-1]] for one in (u, own_x, y))
     params, root = array(node["params"]), array(node["relative_between_root"])
     a, identity = root @ root.T, np.eye(len(z))
     m = a @ u.T @ np.linalg.inv(identity + u @ a @ u.T)
-    premium = x @ params + z @ m @ (y - own_x @ (params - array(rows["origin"])))
+    premium = carried + x @ params + z @ m @ (y - own_x @ (params - array(rows["origin"])))
     shared = np.sum(((x - z @ m @ own_x) @ array(node["params_cov_root"])) ** 2)
     return premium, math.sqrt(shared + node["within_variance"] * z @ (identity - m @ u) @ a @ z)
 

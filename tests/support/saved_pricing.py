@@ -110,6 +110,13 @@ def in_miniature(formula="ratio ~ 1 + (1 | risk)", data=None, **settings):
     return fit
 
 
+def covariance(n_periods=7):
+    """Errors that grow with time, of which a part persists."""
+    periods = np.arange(1, n_periods + 1)
+    lags = abs(periods[:, None] - periods)
+    return pd.DataFrame(np.diag(0.5 + periods / 10) + 0.4 * 0.8**lags, periods, periods)
+
+
 SAMPLES = {
     "credibility_classical": lambda: credibility(
         "ratio ~ t + (t | risk)", method="classical", intercept="barycentre"
@@ -120,6 +127,7 @@ SAMPLES = {
     ),
     "credibility_nested": lambda: credibility("ratio ~ 1 + (1 | region/risk)", method="classical"),
     "credibility_ar1": lambda: in_miniature(errors="ar1", time="year"),
+    "credibility_covariance": lambda: in_miniature(time="t", within_covariance=covariance()),
     "credibility_robust": lambda: credibility(robust=True, method="classical"),
     "credibility_drift": lambda: in_miniature(
         data=policies(6, 5, 7), drift=True, time="year", robust=True

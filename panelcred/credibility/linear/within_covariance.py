@@ -19,7 +19,7 @@ from panelcred.core.notes import Note
 from panelcred.credibility.linear.autocorrelation import read_times
 from panelcred.credibility.linear.portfolio import Portfolio
 from panelcred.mixed.reduction import Rows
-from panelcred.mixed.serial import general_innovations
+from panelcred.mixed.serial import Carried, carried_to
 
 _SETTING = "within_covariance"
 
@@ -98,7 +98,7 @@ class WithinCovariance:
     matrix: Floats
     series: Ints
     places: Ints
-    kept_rows: None = None  # every fitted row is needed
+    kept_rows: Rows | None = None  # what a saved fit has in place of the fitted rows
 
     @classmethod
     def of(cls, portfolio: Portfolio, table: pd.DataFrame) -> WithinCovariance:
@@ -127,12 +127,20 @@ class WithinCovariance:
 
     def decorrelate(self, rows: Rows, rho: float | None = None) -> Rows:
         """Transform the fitted rows so that their errors are independent. There is no `rho`."""
-        return general_innovations(rows, self.places, rows, self.series, self.places, self.matrix)
+        return self.carried(rows.groups, self.places, rows).taken_from(rows)
 
     def given_earlier(self, rows: Rows, times: Floats, fitted: Rows, rho: float | None) -> Rows:
         """Take from new rows what their risks' earlier fitted rows predict. There is no `rho`."""
-        places = _places(self.periods, times)
-        return general_innovations(rows, places, fitted, self.series, self.places, self.matrix)
+        return self.carried(rows.groups, _places(self.periods, times), fitted).taken_from(rows)
+
+    def carried(self, groups: Ints, places: Ints, fitted: Rows) -> Carried:
+        """Return what the fitted rows predict of some risks' errors at some places."""
+        return carried_to(groups, places, fitted, self.series, self.places, self.matrix)
+
+    @property
+    def first_later(self) -> int:
+        """The place of the first period after all the fitted ones."""
+        return int(self.places.max()) + 1
 
     def refuse_uncovered(self, times: Floats) -> None:
         """Refuse periods whose noise is needed, and has no variance in the matrix."""

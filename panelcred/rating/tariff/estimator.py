@@ -16,7 +16,7 @@ from panelcred.core.formulas.terms import columns_read
 from panelcred.glm.families import DEFAULT_LINKS
 from panelcred.rating.estimator import RatingGLM
 from panelcred.rating.tariff.checks import check_model
-from panelcred.rating.tariff.result import Tariff
+from panelcred.rating.tariff.result import Tariff, made_by
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,16 +68,8 @@ class FrequencySeverity(Estimator):
         frequency = self.frequency.fit(table)
         claims = _totals(self.frequency, table)
         self._check_claims(table, claims)
-        return Tariff(frequency, self.severity.fit(table[claims > 0]), policies=table)
-
-    def losses(self, data: pd.DataFrame) -> pd.Series:
-        """Return each row's actual losses, before any cap. They are 0 where it has no claims."""
-        table = as_frame(data)
-        claims = _totals(self.frequency, table)
-        self._check_claims(table, claims)
-        losses = np.where(claims == 0, 0.0, np.nan)
-        losses[claims > 0] = _totals(self.severity, table[claims > 0])
-        return pd.Series(losses, table.index.copy(), name="losses")
+        tariff = Tariff(frequency, self.severity.fit(table[claims > 0]), policies=table)
+        return made_by(self, tariff)
 
     def _check_claims(self, table: pd.DataFrame, claims: Floats) -> None:
         """Refuse a severity model that counts claims otherwise than the frequency model does."""
@@ -102,6 +94,16 @@ class FrequencySeverity(Estimator):
                 "Leaving them out would understate the premiums. Correct the counts, or drop "
                 "those rows yourself."
             )
+
+
+def losses_of(model: FrequencySeverity, data: pd.DataFrame) -> Floats:
+    """Return each row's actual losses, before any cap. They are 0 where it has no claims."""
+    table = as_frame(data)
+    claims = _totals(model.frequency, table)
+    model._check_claims(table, claims)
+    losses = np.where(claims == 0, 0.0, np.nan)
+    losses[claims > 0] = _totals(model.severity, table[claims > 0])
+    return losses
 
 
 def _totals(model: RatingGLM, table: pd.DataFrame) -> Floats:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from panelcred.core import spelling
 from panelcred.core.columns import as_frame, take_columns
-from panelcred.core.contracts import Result
+from panelcred.core.contracts import Estimator, Result
 from panelcred.core.errors import PanelcredError, check_choice
 from panelcred.core.notes import Note
 from panelcred.core.storage.provenance import Provenance, data_hash
@@ -61,6 +61,7 @@ class Tariff(Result):
     policies: InitVar[pd.DataFrame | None] = None
     _rates: Rates = field(init=False)
     _rows: pd.DataFrame = field(init=False)
+    _estimator: Estimator | None = field(init=False, default=None)
 
     def __post_init__(self, policies: pd.DataFrame | None) -> None:
         fits = {}
@@ -90,9 +91,9 @@ class Tariff(Result):
 
     @property
     def provenance(self) -> Provenance:
-        """A hash of both models' rows, and the version. Each model has its own estimator."""
+        """The `FrequencySeverity` that made it, if any, a hash of the rows, and the version."""
         counts, costs = self.frequency.provenance, self.severity.provenance
-        return Provenance(None, data_hash(counts.data_hash, costs.data_hash))
+        return Provenance(self._estimator, data_hash(counts.data_hash, costs.data_hash))
 
     @property
     def base_rate(self) -> float:
@@ -220,6 +221,12 @@ class Tariff(Result):
                 f"frequency model's rows. {error} If a column is lacking, pass policies=."
             )
             return np.nan, [Note(text, kind="unpriced_rows", setting="policies")]
+
+
+def made_by(estimator: Estimator, tariff: Tariff) -> Tariff:
+    """Record the estimator of a new tariff, so that it can be fitted again."""
+    object.__setattr__(tariff, "_estimator", estimator)
+    return tariff
 
 
 def rates_of(tariff: Tariff) -> Rates:

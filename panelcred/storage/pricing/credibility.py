@@ -19,6 +19,7 @@ from panelcred.core.storage.partial import Partial, not_saved, only
 from panelcred.core.storage.provenance import Provenance, read_provenance, write_provenance
 from panelcred.core.summary import Summary
 from panelcred.credibility.account import Account
+from panelcred.credibility.linear.autocorrelation import Autocorrelation
 from panelcred.credibility.linear.drift.pricing import DriftPricing
 from panelcred.credibility.linear.groupings import Groupings
 from panelcred.credibility.linear.portfolio import Portfolio, parse_credibility_formula
@@ -30,6 +31,7 @@ from panelcred.credibility.linear.robust.excess import Excess
 from panelcred.credibility.linear.robust.report import LIMITED_ROWS
 from panelcred.credibility.linear.settings import Settings
 from panelcred.credibility.linear.uncertainty.integrated import IntegratedPricing
+from panelcred.credibility.linear.within_covariance import WithinCovariance
 from panelcred.mixed.wide import WidePredictor
 from panelcred.storage.pricing import reports, time_series, variances
 from panelcred.storage.pricing.designs import read_design, write_design
@@ -136,7 +138,9 @@ class LoadedCredibilityResult(CredibilityResult):
         record, lacks = self._record, []
         if record.pricing.excess is not None:
             lacks.append("The limited rows are not listed.")
-        if record.pricing.autocorrelation is not None:
+        if isinstance(record.pricing.autocorrelation, WithinCovariance):
+            lacks.append("Only periods after the fitted ones can be priced.")
+        elif record.pricing.autocorrelation is not None:
             lacks.append(
                 "The file does hold each risk's last row, whose error is carried on, and only "
                 "later periods can be priced."
@@ -361,9 +365,12 @@ def _read_portfolio(
 
 def _read_pricing(field: Field, groupings: Groupings) -> Pricing:
     sizes = Sizes.of(groupings)
+    serial = field["autocorrelation"].optional(
+        lambda one: time_series.read_autocorrelation(one, sizes)
+    )
     structure = only(
         within=reports.read_variance(field["within_variance"]),
-        rho=reports.read_rho(field["rho"], has_rho=field["autocorrelation"].raw is not None),
+        rho=reports.read_rho(field["rho"], has_rho=isinstance(serial, Autocorrelation)),
         relative_within=field["relative_within_variances"].optional(
             lambda one: one.floats(sizes.shapes[0].groups)
         ),
@@ -374,13 +381,8 @@ def _read_pricing(field: Field, groupings: Groupings) -> Pricing:
     predictor = read_predictor(field["predictor"], sizes, has_z=True)
     if isinstance(predictor, WidePredictor):
         groupings = replace(groupings, portfolios=(_with_sparse_rows(groupings.portfolios[0]),))
-    pricing = Pricing(
-        groupings,
-        structure,
-        predictor,
-        field["autocorrelation"].optional(lambda one: time_series.read_autocorrelation(one, sizes)),
-        field["excess"].optional(_read_excess),
-    )
+    excess = field["excess"].optional(_read_excess)
+    pricing = Pricing(groupings, structure, predictor, serial, excess)
     return field["drift"].optional(lambda one: time_series.read_drift(one, pricing)) or pricing
 
 

@@ -126,7 +126,7 @@ def write_nodes(fit: LinearFit) -> dict[str, object] | None:
 def _posterior_within_room(fit: LinearFit) -> Posterior | DriftPosterior | None:
     pricing, is_integrated = fit.pricing, fit.method == "integrated"
     is_loaded = isinstance(pricing.structure, Partial)
-    # With AR(1) errors, an integrated premium is itself an average over the nodes.
+    # With correlated errors, an integrated premium is itself an average over the nodes.
     if is_loaded or not fit.has_posterior or (is_integrated and pricing.autocorrelation):
         return None if isinstance(fit.posterior, Partial) else fit.posterior
     size = _count(write_predictor(pricing.predictor, has_z=is_integrated))
@@ -193,7 +193,7 @@ def read_nodes(field: Field, pricing: Pricing, method: str) -> Any:
                 relative_within=None,
             ),
             predictor=predictor,
-            autocorrelation=any_step,
+            autocorrelation=any_step or serial,
         )
         for one, predictor in zip(stored, predictors, strict=True)
     ]
