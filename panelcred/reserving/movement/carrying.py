@@ -71,7 +71,8 @@ def carried_notes(earlier: ReserveResult, later: Triangle) -> list[str]:
     settings, before = workings(earlier).projection.settings, earlier.triangle
     old, new = before.arrays.grid, later.arrays.grid
     notes = []
-    if kept := _among(settings, _JUDGED):
+    patterns = {path: one for path, one in settings.items() if isinstance(one, Pattern)}
+    if kept := _among(settings, _JUDGED) + _among(patterns, ("pattern", "tail")):
         notes.append(
             f"These settings are as they were saved for the valuation {old.valuation_label}: "
             f"{', '.join(kept)}. Check that they still hold."
