@@ -120,6 +120,13 @@ def name_rows(index: pd.Index, mask: Bools) -> str:
     return f"{count(len(marked), 'row')} ({show_some(marked)})"
 
 
+def in_rows(column: object, mask: Bools) -> str:
+    """Place a fault in a Series, unless all rows have it, as when a setting gave the value."""
+    if not isinstance(column, pd.Series) or mask.all():
+        return ""
+    return f" in {name_rows(column.index, mask)}"
+
+
 def holds_numbers(column: pd.Series) -> bool:
     """Tell whether a column holds numbers, under whatever dtype."""
     return pd.api.types.infer_dtype(column, skipna=True) in _NUMBER_KINDS

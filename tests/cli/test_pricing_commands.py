@@ -187,6 +187,15 @@ def test_an_unseen_level_of_a_fixed_factor_is_refused_with_its_rows(policies, ru
     assert "level 'port' in 2 rows (5, 6)" in run("predict model.json next.csv", 1)[1]
 
 
+@pytest.mark.parametrize("term", ["cut(years, c(0, 2, 3))", "bs(years, 1, degree=1)"])
+def test_a_value_beyond_the_bands_or_the_spline_is_refused_with_its_row(term, policies, run):
+    pc.save(pc.RatingGLM(f"claims ~ {term}", family="poisson").fit(policies), "model.json")
+    Path("next.csv").write_text("id,years\na,2\nb,9\n")
+    assert " in row 3." in run("predict model.json next.csv", 1)[1]
+    Path("next.csv").write_text("id,years\na,9\nb,9\n")
+    assert " in 2 rows" not in run("predict model.json next.csv", 1)[1]
+
+
 def test_a_fit_with_a_within_covariance_is_saved_and_prices_at_the_new_weights(run):
     matrix = pd.DataFrame(np.eye(13) + 0.5 ** abs(np.c_[:13] - np.r_[:13]), *[range(1, 14)] * 2)
     matrix.to_csv("matrix.csv", index_label="quarter")

@@ -11,6 +11,7 @@ import patsy
 
 from panelcred.core import internals
 from panelcred.core.arrays import Floats, Ints
+from panelcred.core.columns import in_rows
 from panelcred.core.errors import PanelcredError, check_number, show, show_some
 from panelcred.core.formulas.size import refuse_large_basis
 
@@ -173,12 +174,12 @@ class BSpline(_Transform):
     def transform(self, x: Any, *settings: Any, of: str, **named: Any) -> Any:
         """Return a column for each degree of freedom."""
         values = _numbers(x, of)
-        if len(beyond := values[(values < self.low) | (values > self.high)]):
+        if (is_beyond := (values < self.low) | (values > self.high)).any():
             raise PanelcredError(
                 f"The B-spline in {show(of)} covers {_text(self.low)} to {_text(self.high)}, and "
-                f"has no value at {_text(beyond[0])}. Stay in that range, widen it with "
-                f"lower_bound= and upper_bound=, or use ns({of}, 3), which goes on in a straight "
-                "line.",
+                f"has no value at {_text(values[is_beyond][0])}{in_rows(x, is_beyond)}. Stay in "
+                f"that range, widen it with lower_bound= and upper_bound=, or use ns({of}, 3), "
+                "which goes on in a straight line.",
                 kind="beyond_range",
             )
         return self.spline.transform(values, *settings, **named)
@@ -217,25 +218,26 @@ class Bands(_Transform):
             )
         self.used = np.unique(self._bands(values, of))
 
-    def _bands(self, values: Floats, of: str) -> Ints:
+    def _bands(self, values: Floats, of: str, column: object = None) -> Ints:
         bands = self.breaks.searchsorted(values, "left" if self.right else "right") - 1
         if self.closed:
             bands[values == self.breaks[0]], bands[values == self.breaks[-1]] = (
                 0,
                 len(self.labels) - 1,
             )
-        if len(beyond := values[(bands < 0) | (bands >= len(self.labels))]):
+        if (is_beyond := (bands < 0) | (bands >= len(self.labels))).any():
+            where = in_rows(column, is_beyond)
             raise PanelcredError(
-                f"{show(of)} is {_text(beyond[0])}, which is in none of the bands from "
+                f"{show(of)} is {_text(values[is_beyond][0])}, which is in none of the bands from "
                 f"{self.labels[0]} to {self.labels[-1]}. Widen the breaks, perhaps to -Inf and "
-                "Inf, or give include.lowest=TRUE.",
+                f"Inf, or give include.lowest=TRUE.{where and f' Such values are{where}.'}",
                 kind="beyond_range",
             )
         return bands
 
     def transform(self, x: Any, *_: Any, of: str, **__: Any) -> Any:
         """Return each row's band."""
-        bands, index = self._bands(_numbers(x, of), of), getattr(x, "index", None)
+        bands, index = self._bands(_numbers(x, of), of, x), getattr(x, "index", None)
         if self.is_numbered:
             return pd.Series(bands + 1.0, index)
         if len(empty := np.setdiff1d(bands, self.used)):

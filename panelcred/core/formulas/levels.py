@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelcred.core.columns import as_numbers, holds_numbers, name_rows
+from panelcred.core.columns import as_numbers, holds_numbers, in_rows
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.core.formulas.terms import columns_read
 
@@ -55,10 +55,10 @@ def typed_columns(rows: pd.DataFrame, levels: dict[str, pd.Index | None]) -> pd.
         if (positions < 0).any():
             unseen = seen[positions < 0]
             what, them = ("level", "it") if len(unseen) == 1 else ("levels", "them")
+            where = in_rows(rows[name], positions[codes] < 0)
             raise PanelcredError(
-                f"Column {show(name)} has the {what} {show_some(unseen)} in "
-                f"{name_rows(rows.index, np.isin(codes, np.flatnonzero(positions < 0)))}. No "
-                f"fitted row has {them}, so the model has no coefficient for {them}. Use one of "
+                f"Column {show(name)} has the {what} {show_some(unseen)}{where}. No fitted row has "
+                f"{them}, so the model has no coefficient for {them}. Use one of "
                 f"{show_some(known, 12)}."
             )
         factor = pd.Categorical.from_codes(positions[codes], known)
