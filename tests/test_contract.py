@@ -450,3 +450,12 @@ def test_every_reserving_method_can_be_backtested(name):
     cells = estimator.fit(data.as_at(2022)).predict(cumulative=False)
     paid_in_2023 = sum(cells[dev].xs(2024 - dev, level="origin") for dev in (2, 3, 4))
     np.testing.assert_allclose(table["estimate"], paid_in_2023)
+
+
+@pytest.mark.parametrize("spelling", ["Z", " z", "00z"])
+@pytest.mark.parametrize("name", ["Jewell", "BuhlmannStraub", "LimitedFluctuation", "RatingGLM-ml"])
+def test_a_label_that_looks_like_a_fitted_one_is_priced_as_new_with_a_warning(name, spelling):
+    fit, rows = result_of(name), PANEL[PANEL["risk"] == "z"]
+    with pytest.warns(UserWarning, match=f"has .*'z'.* but not .*'{spelling}'"):
+        found = fit.predict(rows.assign(risk=spelling))
+    assert found.equals(fit.predict(rows.assign(risk="another")))

@@ -20,6 +20,7 @@ from panelcred.core.errors import PanelcredError, count, plain, show, show_some
 from panelcred.core.formatting import format_number
 from panelcred.core.notes import kind_of
 from panelcred.core.summary import Summary
+from panelcred.core.warning_filters import silenced
 from panelcred.io.cells import tidy_name
 from panelcred.io.contents import Contents
 
@@ -32,7 +33,8 @@ def predict(given: Given) -> Report:
     _refuse_unused(fit, options)
     contents = read_file(given)
     rows = read_columns(contents, _wanted(fit, contents, given))
-    found = pd.DataFrame(fit.predict(rows, **options)).drop(columns="new", errors="ignore")
+    with silenced():  # labels that look like known ones were refused, or said to differ
+        found = pd.DataFrame(fit.predict(rows, **options)).drop(columns="new", errors="ignore")
     found.insert(0, "", found.pop("mean" if "mean" in found else "premium"))
     is_new, notes = _new_levels(fit, rows)
     if is_new is not None:

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import product
 from typing import Any
@@ -228,6 +229,31 @@ def match_labels(known: pd.Index, labels: pd.Index) -> Ints:
         positions: Ints = known.get_indexer(labels)
     refuse_twins(known, labels[positions < 0])
     return positions
+
+
+def match_priced_labels(known: pd.Index, labels: pd.Index) -> Ints:
+    """Match labels that are to be priced, and warn of new ones that look like known ones.
+
+    Prices carry no notes, and an error would stop those whose labels truly differ.
+    """
+    positions = match_labels(known, labels)
+    if len(new := labels[positions < 0]):
+        by_core = {_core_of(label): label for label in known}
+        if twins := [label for label in new if _core_of(label) in by_core]:
+            warnings.warn(
+                f"In {show_some(known.names)}, the model has {show(by_core[_core_of(twins[0])])} "
+                f"but not {show(twins[0])}. Labels that differ only in leading zeros, spaces or "
+                "letter case are priced as new, with no experience. If they are the same, "
+                f"respell {show_some(twins)}.",
+                stacklevel=2,
+            )
+    return positions
+
+
+def _core_of(label: object) -> object:
+    if isinstance(label, tuple):
+        return tuple(map(_core_of, label))
+    return "".join(label.split()).lstrip("0").casefold() if isinstance(label, str) else label
 
 
 def refuse_twins(known: pd.Index, labels: pd.Index) -> None:

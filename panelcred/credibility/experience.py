@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core.arrays import Floats, Ints, divide, sum_by
-from panelcred.core.columns import as_frame, encode_labels, match_labels, name_rows, take_columns
+from panelcred.core.columns import (
+    as_frame,
+    encode_labels,
+    match_priced_labels,
+    name_rows,
+    take_columns,
+)
 from panelcred.core.contracts import Result
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.formulas.observations import Observations, read_observations
@@ -77,7 +83,7 @@ class Experience:
                 "risk; any label that was not fitted gets the collective premium.",
                 kind="bad_rows",
             )
-        return rows.index, match_labels(self.risks, labels)[codes]
+        return rows.index, match_priced_labels(self.risks, labels)[codes]
 
     def facts(self) -> dict[str, str]:
         """Say what was fitted."""

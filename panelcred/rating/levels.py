@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from panelcred.core.arrays import Floats, Ints, sum_by
-from panelcred.core.columns import encode_labels, match_labels, name_rows
+from panelcred.core.columns import encode_labels, match_priced_labels, name_rows
 from panelcred.core.errors import PanelcredError, show
 from panelcred.rating.data import Experience
 
@@ -59,7 +59,7 @@ class Levels:
                 f"{show(self.name)} is missing in {name_rows(rows.index, codes < 0)}. Name the "
                 "level; any label that was not fitted gets the relativity 1."
             )
-        return np.append(self.label_groups, -1)[match_labels(self.labels, labels)][codes]
+        return np.append(self.label_groups, -1)[match_priced_labels(self.labels, labels)][codes]
 
     def sums(self, values: Floats) -> Floats:
         """Sum a value of the fitted rows by group."""

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from panelcred.core import spelling
 from panelcred.core.arrays import Floats, Ints, sum_by
-from panelcred.core.columns import encode_labels, match_labels, name_rows, take_columns
+from panelcred.core.columns import encode_labels, match_priced_labels, name_rows, take_columns
 from panelcred.core.errors import PanelcredError, show, show_some, suggest
 from panelcred.core.formulas.design import Design
 from panelcred.core.formulas.observations import Observations
@@ -140,7 +140,7 @@ class Portfolio:
                 "risk; any label that was not fitted gets the collective premium.",
                 kind="bad_rows",
             )
-        groups = np.append(self.risk_groups, -1)[match_labels(self.risks, labels)][codes]
+        groups = np.append(self.risk_groups, -1)[match_priced_labels(self.risks, labels)][codes]
         return rows.index, *self.matrices(rows), groups
 
     def pricing_point(self, at: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -185,7 +185,8 @@ def test_label_of_another_type_is_not_taken_for_a_new_risk(model, fitted, asked)
 def test_dates_match_timestamps_and_padded_text_is_its_own_label(model):
     by_day = model.fit(three_risks(g=DAYS)).predict(three_risks(g=DAYS.date))
     assert_allclose(by_day[::2], PREMIUMS, rtol=1e-6)
-    by_code = model.fit(three_risks(g=list("112233"))).predict(pd.DataFrame({"g": ["01", "1"]}))
+    with pytest.warns(UserWarning, match="has '1' but not '01'"):
+        by_code = model.fit(three_risks(g=list("112233"))).predict(pd.DataFrame({"g": ["01", "1"]}))
     assert_allclose(by_code, [6, 2.25], rtol=1e-6)
 
 
