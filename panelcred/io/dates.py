@@ -59,7 +59,7 @@ def _read_iso(texts: Bytes) -> NDArray[np.datetime64]:
     codes = np.zeros((len(_ISO), len(texts)), np.uint8)
     codes[: texts.shape[1]] = texts.T[: len(_ISO)]
     form = np.frombuffer(_ISO, np.uint8)[:, None]
-    fits = (codes == form) | ((form == ord("0")) & (codes - form < 10))
+    fits = codes - form <= np.uint8(9) * (form == ord("0"))
     fits[10] |= codes[10] == ord("T")
     is_read = np.any([fits[:end].all(axis=0) & (codes[end] == 0) for end in (10, 16, 19)], axis=0)
     year = read_integers(codes.T, range(4))

@@ -42,7 +42,10 @@ def is_placeholder(cell: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A column's distinct cells and the code of each row. Masks run over the distinct cells."""
+    """A column's distinct cells and the code of each row. Masks run over the distinct cells.
+
+    A long column that seldom repeats a cell keeps its repeats, since finding them would not pay.
+    """
 
     name: str
     codes: Ints
@@ -63,7 +66,8 @@ class Field:
     ) -> "Field":
         """Encode some cells, which lie at the given rows and columns of the file."""
         if isinstance(cells, Spans) and (packed := cells.packed()) is not None:
-            codes, packed = packed.factorize()
+            as_it_is = packed.seldom_repeats()
+            codes, packed = (np.arange(len(packed)), packed) if as_it_is else packed.factorize()
             numerals = Numerals.of_packed(packed, _SHORT_WORDS)
         else:
             codes, distinct = pd.factorize(cells[:])
@@ -101,10 +105,12 @@ class Field:
     def _keys(self) -> pd.Series:
         """The cells that are placeholders or truth values, in one spelling."""
         cells, shape_of = self.numerals.source, self.numerals.shape_of
-        at = np.flatnonzero(~self.is_number & ~self.is_empty)
+        is_word = ~self.is_number & ~self.is_empty
+        follows_alike = np.r_[False, is_word[:-1] & (shape_of[1:] == shape_of[:-1])]
+        at = np.flatnonzero(is_word & ~follows_alike[: len(is_word)])
         examples = at[number_in_order(shape_of[at])[1]]
         shapes = shape_of[examples[[_key(cell) in _SHORT_WORDS for cell in cells[examples]]]]
-        at = at[np.isin(shape_of[at], shapes)]
+        at = np.flatnonzero(is_word & np.isin(shape_of, shapes))
         return pd.Series([_key(cell) for cell in cells[at]], at, dtype=object)
 
     def among(self, keys: set[str]) -> Bools:
@@ -138,7 +144,7 @@ class Field:
     def dates(self) -> Dates:
         """Each cell's readings as a date. There are none if the first cells show no dates."""
         at = np.flatnonzero(self.is_other)
-        has_dates = any(map(read_date, self.numerals.source[at[:20]]))
+        has_dates = any(map(read_date, self.numerals.first_distinct(at, 20)))
         return Dates.of(self.numerals.source, at if has_dates else at[:0])
 
     @cached_property
@@ -204,7 +210,7 @@ class Field:
         return self.spread(labels, self.is_empty)
 
     def cells_near(self, stems: Iterable[str]) -> Objects:
-        """Give at least the cells that hold one of some stems, in any letter case."""
+        """Give at least the cells with a word that starts with a stem, in any letter case."""
         source = self.numerals.source
         return (
             np.asarray(source[could_contain(source, stems)])

@@ -149,17 +149,20 @@ class Numerals:
             return np.asarray(self.source == value)
         return self.source.equals(value) if isinstance(value, str) else np.zeros(len(self), bool)
 
-    def could_differ_in_case(self) -> bool:
-        """Tell whether two cells might be the same but for their letter case."""
+    def first_distinct(self, positions: Ints, most: int) -> Objects:
+        """Give the first different cells among those at some positions."""
+        found = pd.unique(self.source[positions[: 2 * most]])
+        return np.asarray(found if len(found) >= most else pd.unique(self.source[positions]))[:most]
+
+    def could_differ_in_case(self) -> Ints:
+        """Find at least the cells that are the same as another but for their letter case."""
         if not isinstance(self.source, Packed):
-            return True
-        codes = self.source.matrix
-        if codes.max(initial=0) > 127:
-            return len(set(map(str.lower, self.cells.tolist()))) < len(self)
-        if codes.max(initial=0) < ord("a"):
-            return False
-        lowered = codes | ((codes - np.uint8(ord("A")) < 26) * np.uint8(32))
-        return bool((lowered != codes).any()) and len(Packed(lowered).factorize()[1]) < len(self)
+            return np.arange(len(self))
+        if self.source.matrix.max(initial=0) < ord("a"):
+            return np.arange(0)
+        lowered = self.source.lower()
+        is_changed = (lowered.matrix.view(np.uint64) != self.source.matrix.view(np.uint64)).any()
+        return lowered.could_repeat() if is_changed else np.arange(0)
 
     def take(self, positions: Ints) -> "Numerals":
         """Keep some cells, and only their shapes."""
@@ -212,16 +215,18 @@ def _could_be_number_or(words: Collection[str], cells: Packed) -> Bools:
     weights = np.zeros(256, np.uint32)
     weights[ord("a") : ord("z") + 1] = [pow(7, power, 32749) for power in range(6, 32)]
     weights[ord("A") : ord("Z") + 1] = weights[ord("a") : ord("z") + 1]
+    weights[ord(":")] = 30011  # as good as a letter, since no number has one
     weights[ord("$")] = dollar = 1 << 23
     in_numbers = [currency + power for currency in ("", *_WORDS.split()) for power in ("", "e")]
     known = [int(weights[list(to_bytes(word))].sum()) for word in (*words, *in_numbers)]
     is_known = np.zeros(dollar + 1, dtype=bool)
     is_known[np.minimum([*known, dollar], dollar)] = True
-    marked = np.ones(len(cells), dtype=bool)
+    marked, by_pair = np.ones(len(cells), dtype=bool), np.add.outer(weights, weights)
     for rows in batches(len(cells)):
         batch = cells.matrix[rows]
-        if 20 * np.count_nonzero(batch >= ord("A")) > len(batch):  # a few are not worth sifting
-            marked[rows] = is_known.take(np.einsum("ij->i", weights.take(batch)), mode="clip")
+        if 20 * np.count_nonzero(batch > ord("9")) > len(batch):  # a few are not worth sifting
+            sums = by_pair.take(batch.view(np.uint16).T).sum(axis=0, dtype=np.uint32)
+            marked[rows] = is_known.take(sums, mode="clip")
     return marked
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from panelcred.core.arrays import Bools, Floats, divide
 from panelcred.core.errors import PanelcredError, show, show_remedies
 from panelcred.core.notes import Note, left_out
+from panelcred.io.bulk.search import is_among
 from panelcred.io.cells import list_rows
 
 _WORD = (
@@ -19,7 +20,9 @@ _WORD = (
 _ALONE = re.compile(rf"(?i)\W*(?:(?:weighted|wtd|simple|overall|grand)\W+)?{_WORD}\W*")
 _WITHIN = re.compile(rf"(?i)\b{_WORD}\b")
 # How the words that can be written in ASCII start.
-SUMMARY_STEMS = "ave|avg|mea|med|min|max|moy|mit|dur|pro|gem|gje|gen|kes|pri|ort"
+SUMMARY_STEMS = (
+    "aver|avg |mean|medi|min |mini|max |maxi|moye|mitt|durc|prom|gemi|mede|gjen|genn|kesk|prie|orta"
+)
 KEEP_TOTALS: dict[str, object] = {"keep_totals": True}
 
 
@@ -37,7 +40,7 @@ def find_summary_rows(
     """
     dropped = np.zeros(len(table), dtype=bool)
     said = _labels(table, texts)
-    if (marked := table.index.isin(said.index) & ~totals).sum() == 0:
+    if not (marked := is_among(table.index, said.index) & ~totals).any():
         return dropped
     is_data = ~marked & ~totals
     values = table.select_dtypes("number").to_numpy(dtype=float, na_value=np.nan)

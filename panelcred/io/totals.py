@@ -12,6 +12,7 @@ from panelcred.core.arrays import Bools, Floats, Ints, divide
 from panelcred.core.errors import show
 from panelcred.core.notes import Note, left_out
 from panelcred.core.periods import names_period
+from panelcred.io.bulk.search import is_among
 from panelcred.io.cells import list_rows
 from panelcred.io.fields import Field
 from panelcred.io.summaries import (
@@ -35,6 +36,11 @@ _SAYS_TOTAL = re.compile(rf"(?i)\b{_WORD}\b")
 _STEMS = re.compile(  # a quick filter, before the slower patterns above
     "tota|sum|som|gesamt|razem|ogół|celkem|souč|spolu|össz|yhte|toplam|all|result|ergeb|го|合"
 )
+# How the words that can be written in ASCII start.
+_STARTS = (
+    "sub|tota|sum |summ|suma|gesa|zwis|teil|dels|insg|somm|raze|celk|spol|yhte|topl|all |over|resu|"
+    "erge"
+)
 _MOST_KEYS = 12
 
 
@@ -51,7 +57,7 @@ def find_total_rows(
         return np.zeros(len(table), dtype=bool)
     texts = {name: _texts(table[name], fields.get(name)) for name in table if name not in amounts}
     labels = {name: _labels(table[name], said) for name, said in texts.items()}
-    suspects = table.index.isin([row for said in labels.values() for row in said.index])
+    suspects = is_among(table.index, [row for said in labels.values() for row in said.index])
     dropped = find_summary_rows(table, texts, suspects, skip, notes)
     dropped[~dropped] = _find_sums(table[~dropped] if dropped.any() else table, labels, skip, notes)
     kept = table[~dropped] if dropped.any() else table
@@ -77,9 +83,9 @@ def _find_sums(
         rows = [row for said in suspects.values() for row in said.index]
         for name, said in suspects.items():
             if len(said := said.drop(table.index[dropped], errors="ignore")):
-                is_sum, is_doubtful = _judge(rest, name, said, rest.index.isin(rows))
+                is_sum, is_doubtful = _judge(rest, name, said, is_among(rest.index, rows))
                 doubtful |= said[is_doubtful].to_dict()
-                dropped |= table.index.isin(said.index[is_sum])
+                dropped |= is_among(table.index, said.index[is_sum])
                 if is_sum.any():
                     notes.append(
                         left_out(
@@ -127,7 +133,7 @@ def _texts(column: pd.Series, field: Field | None) -> list[str]:
     """List the distinct labels of a column that are worth a closer look."""
     if pd.api.types.infer_dtype(column) not in ("string", "categorical"):
         return []
-    stems = f"{_STEMS.pattern}|{SUMMARY_STEMS}".split("|")
+    stems = f"{_STARTS}|{SUMMARY_STEMS}".split("|")
     distinct = column.unique() if field is None else field.cells_near(stems)
     return [text for text in distinct.tolist() if isinstance(text, str) and len(text) < 80]
 
@@ -140,13 +146,13 @@ def _labels(column: pd.Series, texts: list[str]) -> pd.Series:
 
 def _judge(table: pd.DataFrame, name: str, said: pd.Series, suspects: Bools) -> tuple[Bools, Bools]:
     """Mark the labels whose every row is a total, and those that are too like one to be kept."""
-    marked = table.index.isin(said.index)
+    marked = is_among(table.index, said.index)
     amounts = _finite(table.select_dtypes("number"))
     is_whole, terms = np.zeros(len(said), dtype=bool), np.zeros(len(said), dtype=int)
     stated = amounts[marked]
     for group, is_guess in _groupings(table, name, marked, suspects):
         covers = group[marked]
-        at = np.flatnonzero(np.isin(group, covers, kind="table") & ~suspects)
+        at = np.flatnonzero(is_among(group, covers) & ~suspects)
         fits, summed = _compare(stated, covers, amounts.take(at, axis=0), group.take(at))
         if is_guess and np.count_nonzero(fits & (summed > 1)) <= max(1, len(said) / 2):
             continue  # among many groupings, chance makes a few small counts add up
@@ -204,9 +210,12 @@ def _compare(stated: Floats, covers: Ints, data: Floats, group: Ints) -> tuple[B
         sums = [np.bincount(group, column, covers.max() + 1) for column in values.T]
         return np.array(sums, dtype=float).T[covers]
 
-    known, values = ~np.isnan(data), np.nan_to_num(data)
+    known = ~np.isnan(data)
+    sums = add_up(values := np.where(known, data, 0))
+    if not _agree(stated, sums, np.array(len(data))).any():
+        return np.zeros(len(stated), dtype=bool), np.zeros(len(stated), dtype=int)
     terms = add_up(1.0 * (values != 0)).astype(int)
-    is_sum = _agree(stated, add_up(values), terms)
+    is_sum = _agree(stated, sums, terms)
     longest = (terms * (is_sum & (stated != 0))).max(axis=1)
     fits = is_sum | np.isnan(stated)
     for weights in (np.ones(len(data)), *values.T[is_sum.any(axis=0)]):

@@ -64,13 +64,13 @@ def read_values(field: Field, conventions: Conventions, notes: list[str]) -> pd.
 
 def _note_near_twins(field: Field, notes: list[str]) -> None:
     """Point out labels that will be one, as 1.1 and 1.10, or two, as 'Motor' and 'MOTOR'."""
-    if field.holds_numbers and len(field.numerals) > _MOST_CODES:
+    numerals = field.numerals
+    at = np.arange(len(numerals)) if field.holds_numbers else numerals.could_differ_in_case()
+    if field.holds_numbers and len(numerals.first_distinct(at, _MOST_CODES + 1)) > _MOST_CODES:
         return
-    if not field.holds_numbers and not field.numerals.could_differ_in_case():
-        return
-    cells = field.numerals.cells
+    is_label = field.is_number if field.holds_numbers else field.is_other
     seen: dict[str, str] = {}
-    for cell in cells[field.is_number if field.holds_numbers else field.is_other].tolist():
+    for cell in numerals.source[at[is_label[at]]].tolist():
         if not isinstance(cell, str) or (field.holds_numbers and not _CODE.fullmatch(cell)):
             continue
         twin = seen.setdefault(cell.rstrip("0") if field.holds_numbers else cell.lower(), cell)
@@ -83,7 +83,7 @@ def _note_near_twins(field: Field, notes: list[str]) -> None:
             )
             notes.append(
                 Note(
-                    f"{show(twin)} and {field.first(cells == cell)} {outcome}.",
+                    f"{show(twin)} and {field.first(numerals.equals(cell))} {outcome}.",
                     kind="near_twins",
                     setting="text",
                 )

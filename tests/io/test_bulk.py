@@ -11,8 +11,9 @@ import pandas as pd
 import pytest
 
 import panelcred as pc
-from panelcred.io import delimited, summaries
-from panelcred.io.bulk import packed, splitting
+from panelcred.io import delimited, summaries, totals
+from panelcred.io.bulk import packed, search, splitting
+from panelcred.io.numerals import Numerals
 from support.files import notes
 from support.messy_files import make_file, outcome
 
@@ -112,8 +113,52 @@ def test_a_total_and_a_leading_zero_are_found_in_a_long_file():
     assert "'02500' in row 2502" in said
 
 
-def test_each_word_for_a_summary_has_a_stem():
-    words = re.split(r"\|", summaries._WORD.removeprefix("(?:").replace("[eé]", "e"))
-    assert len(words) > 20
-    for word in words:
-        assert re.match(summaries.SUMMARY_STEMS, word) or not word.isascii(), word
+def spellings(pattern):
+    """Write out all that a pattern of words matches, but for classes, which give their first."""
+    pattern = re.sub(r"\[(.)[^]]*\]", r"(?:\1)", pattern)
+    pattern = re.sub(r"(\w)\?", r"(?:\1)?", pattern)
+    if not (group := re.search(r"\(\?:([^()]*)\)(\??)", pattern)):
+        return {pattern}
+    choices = group[1].split("|") + [""] * len(group[2])
+    before, after = pattern[: group.start()], pattern[group.end() :]
+    return {word for choice in choices for word in spellings(before + choice + after)}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "stems"),
+    [
+        (summaries._WORD, summaries.SUMMARY_STEMS),
+        (f"(?:{totals._WORD}|all|overall|result|ergebnis)", totals._STARTS),
+    ],
+    ids=["summaries", "totals"],
+)
+def test_the_sieve_keeps_each_word_wherever_it_stands(pattern, stems):
+    words = spellings(pattern)
+    assert len(words) > 30
+    assert all(re.fullmatch(pattern, word) for word in words)
+    for width in (24, 32):
+        texts = [text for word in words for text in (word, word.upper().rjust(width), "abc")]
+        cells = splitting.split_fields("\n".join(texts).replace("  ", "--").encode(), ",", 9000)[0]
+        marked = search.could_contain(cells.packed(), stems.split("|"))
+        assert marked.tolist() == [text != "abc" for text in texts]
+
+
+@pytest.mark.parametrize("seed", range(40, 60))
+def test_a_column_that_keeps_its_repeats_is_read_alike(seed, monkeypatch):
+    read, data, settings = make_file(seed)
+    from_strings = outcome(read, io.BytesIO(data), settings)
+    monkeypatch.setattr(delimited, "MANY_ROWS", 0)
+    monkeypatch.setattr(packed.Packed, "seldom_repeats", lambda _: True)
+    assert outcome(read, io.BytesIO(data), settings) == from_strings
+
+
+@pytest.mark.parametrize(("name", "twin"), [("Ab", "AB"), ("Äb", "äb"), ("ßb", "ẞb")])
+def test_near_twins_are_told_from_repeats_among_distinct_names(name, twin):
+    text = "name,paid\n" + "".join(f"{name}{at},1\n" for at in [*range(20_000), 7])
+    assert "letter case" not in notes(text)
+    assert f"'{name}9' and " in notes(f"{text}{twin}9,1\n")
+
+
+def test_repeats_do_not_count_among_the_first_distinct_cells():
+    cells = np.array(["a"] * 9 + ["b", "a", "c", "d"], dtype=object)
+    assert Numerals.of(cells).first_distinct(np.arange(13), 3).tolist() == ["a", "b", "c"]

@@ -10,7 +10,7 @@ from panelcred.core.arrays import Bools
 from panelcred.io.bulk.packed import WORD, Bytes, Packed, batches, to_bytes, to_text
 
 Offsets: TypeAlias = NDArray[np.int32]
-WIDEST = 256  # the longest text that is packed, and the room that `data` has after its last
+_WIDEST = 256  # the longest text that is packed
 _FEW = 100
 
 
@@ -61,11 +61,18 @@ class Spans:
         """Pack a column, unless a few long texts would make that wasteful."""
         sizes = np.ascontiguousarray(self.sizes)
         width = WORD * -(-int(sizes.max(initial=1)) // WORD)
-        if width > WIDEST or len(self) * (width - 4 * WORD) > 4 * sizes.sum(dtype=np.int64):
+        is_wasteful = len(self) * (width - 4 * WORD) > 4 * sizes.sum(dtype=np.int64)
+        if width > _WIDEST or is_wasteful:
             return None
-        windows: Any = np.ndarray(len(self.data) - width, f"V{width}", self.data, strides=(1,))
-        matrix = windows[self.starts].view(np.uint8).reshape(-1, width)
+        data = self.data if len(self.data) >= width else np.pad(self.data, (0, width))
+        last = len(data) - width
+        windows: Any = np.ndarray(last + 1, f"V{width}", data, strides=(1,))
+        matrix = np.empty((len(self), width), np.uint8)
         masks = 255 * np.tri(width + 1, width, -1, dtype=np.uint8)
         for rows in batches(len(self)):
-            matrix[rows] &= masks.take(sizes[rows], axis=0)
+            starts = self.starts[rows].astype(np.intp)
+            texts = windows[np.minimum(starts, last)].view(np.uint8).reshape(-1, width)
+            for at in np.flatnonzero(starts > last):  # these windows would run past the end
+                texts[at] = np.roll(texts[at], last - starts[at])
+            np.bitwise_and(texts, masks.take(sizes[rows], axis=0), out=matrix[rows])
         return Packed(matrix)

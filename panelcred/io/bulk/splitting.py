@@ -8,7 +8,7 @@ import numpy as np
 from panelcred.core.arrays import Bools, Ints
 from panelcred.core.progress import tick
 from panelcred.io.bulk.packed import Bytes, to_text
-from panelcred.io.bulk.spans import WIDEST, Spans
+from panelcred.io.bulk.spans import Spans
 
 _BATCH = 1 << 18  # bytes that stay in the processor's cache
 _QUOTE, _LINE_END = b'"\n'
@@ -31,7 +31,7 @@ def split_fields(data: bytes, delimiter: str, most: int) -> tuple[Spans, Ints] |
 
     The answer is None unless all quotation marks enclose whole fields, each within one line.
     """
-    held = np.zeros(len(data) + 2 + WIDEST, np.uint8)
+    held = np.frombuffer(data, np.uint8)
     starts, sizes = np.empty(most, np.int32), np.empty(most, np.int32)
     lengths: list[Ints] = []
     at = n_fields = 0
@@ -44,7 +44,9 @@ def split_fields(data: bytes, delimiter: str, most: int) -> tuple[Spans, Ints] |
         if _QUOTE in lines and (last - first).max() >= csv.field_size_limit():
             return None  # a sign of a stray quotation mark
         _trim(lines, codes, first, last)
-        held[at : at + len(codes)] = codes
+        if len(codes) < len(lines):  # it has lost some doubled quotation marks
+            held = held if held.flags.owndata else held.copy()
+            held[at : at + len(codes)] = codes
         part = slice(n_fields, n_fields + len(first))
         starts[part], sizes[part] = first, last
         sizes[part] -= starts[part]
@@ -58,26 +60,27 @@ def split_fields(data: bytes, delimiter: str, most: int) -> tuple[Spans, Ints] |
 def _split_lines(lines: bytes, delimiter: str) -> tuple[Bytes, Ints, Ints, Ints] | None:
     """Give the bytes, where each field starts and ends in them, and the fields of each line."""
     codes = np.frombuffer(lines, np.uint8)
-    is_line_end = codes == _LINE_END
-    is_edge = (codes == ord(delimiter)) | is_line_end
+    is_edge = (codes == ord(delimiter)) | (codes == _LINE_END)
     if _QUOTE not in lines:
         ends = np.flatnonzero(is_edge)
-        return codes, _starts(ends), ends, _count_fields(codes, ends)
+        return codes, _starts(ends), ends, _count_fields(codes.take(ends))
 
-    is_quote = codes == _QUOTE
-    is_inside = _is_odd_so_far(is_quote)
-    opens, closes, is_plain = is_quote & is_inside, is_quote & ~is_inside, ~(is_quote | is_edge)
-    has_stray = (opens[1:] & is_plain[:-1]).any() or (closes[:-1] & is_plain[1:]).any()
-    if has_stray or (is_inside & is_line_end).any():
+    marks = np.flatnonzero(is_edge | (codes == _QUOTE))
+    kinds, follows_text = codes.take(marks), np.diff(marks, prepend=-1) > 1
+    is_inside = _is_odd_so_far(is_quote := kinds == _QUOTE)
+    opens, closes = is_quote & is_inside, is_quote & ~is_inside
+    has_stray = (opens & follows_text).any() or (closes[:-1] & follows_text[1:]).any()
+    if has_stray or (is_inside & (kinds == _LINE_END)).any():
         return None
-    ends = np.flatnonzero(is_edge & ~is_inside)
-    if len(doubled := np.flatnonzero(closes[:-1] & opens[1:])):
+    outside = np.flatnonzero(~(is_quote | is_inside))
+    ends, counts = marks.take(outside), _count_fields(kinds.take(outside))
+    if len(doubled := marks[:-1][closes[:-1] & opens[1:]]):
         # Spaces between a quotation mark and a delimiter are dropped by the other splitter.
         if re.search(b'"" +' + re.escape(delimiter.encode()), lines):
             return None
         codes = np.delete(codes, doubled)
         ends -= doubled.searchsorted(ends)
-    counts, starts = _count_fields(codes, ends), _starts(ends)
+    starts = _starts(ends)
     is_quoted = (codes.take(starts) == _QUOTE).astype(np.intp)
     starts += is_quoted
     ends -= is_quoted
@@ -99,8 +102,8 @@ def _starts(ends: Ints) -> Ints:
     return starts
 
 
-def _count_fields(codes: Bytes, ends: Ints) -> Ints:
-    return np.diff(np.flatnonzero(codes.take(ends) == _LINE_END), prepend=-1)
+def _count_fields(endings: Bytes) -> Ints:
+    return np.diff(np.flatnonzero(endings == _LINE_END), prepend=-1)
 
 
 def _trim(lines: bytes, codes: Bytes, starts: Ints, ends: Ints) -> None:
