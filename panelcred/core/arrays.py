@@ -1,6 +1,6 @@
 """Array types, and arithmetic that answers NaN instead of warning."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
 
 ROUNDING = 1e-13  # a relative difference this small is rounding error
 _RESIDUE = 1e-12  # the same for a long sum, relative to the sum of its sizes
@@ -62,9 +63,25 @@ def times(coefficient: Floats, estimate: Floats, out: Floats | None = None) -> F
 
 def sum_along(cells: Floats, axis: int) -> Floats:
     """Sum along one axis of three. On a short axis this is three times as fast as ``sum``."""
-    return np.asarray(np.einsum(_WITHOUT_AXIS[axis], cells))
+    return np.ascontiguousarray(np.einsum(_WITHOUT_AXIS[axis], cells))
 
 
 def any_along(marks: Bools, axis: int) -> Bools:
-    """Tell whether any is marked along one axis of three, as fast as `sum_along` adds."""
-    return np.asarray(np.einsum(_WITHOUT_AXIS[axis], marks))
+    """Tell whether any is marked along an axis, quickly even if it is short."""
+    return np.ascontiguousarray(segments_adjacent(marks).any(axis=axis))
+
+
+def segments_adjacent(cells: ArrayT) -> ArrayT:
+    """Give the same array with its first axis innermost in memory, if that is longer than the last.
+
+    numpy loops over the innermost axis, so on a book of small triangles this makes sums and
+    broadcasts several times as fast. A result keeps the order if all its operands have it.
+    """
+    return cast(ArrayT, np.asarray(cells, order="F" if len(cells) > cells.shape[-1] else "C"))
+
+
+def zero_unless(marks: Bools, values: Floats) -> Floats:
+    """Keep the marked values, and give zero for the others, in the memory order of the marks."""
+    kept = np.zeros_like(marks, dtype=float)
+    np.copyto(kept, values, where=marks)
+    return kept

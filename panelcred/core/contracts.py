@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -46,7 +47,7 @@ class Estimator(ABC):
         """Return a frozen result. Neither the estimator nor the data changes."""
 
     def __repr__(self) -> str:
-        shown, declared = [], _declared(self)
+        shown, declared = [], _declared(type(self))
         for name, value in settings_of(self).items():
             text, setting = repr(value), declared.get(name)
             if isinstance(value, pd.DataFrame) and value.size > _MOST_CELLS_SHOWN:
@@ -63,12 +64,13 @@ class Estimator(ABC):
 def settings_of(estimator: Estimator) -> dict[str, Any]:
     """Give an estimator's dataclass fields, and any other public attributes that it has set."""
     own = [name for name in vars(estimator) if not name.startswith("_")]
-    return {name: getattr(estimator, name) for name in [*_declared(estimator), *own]}
+    return {name: getattr(estimator, name) for name in [*_declared(type(estimator)), *own]}
 
 
-def _declared(estimator: object) -> dict[str, Field[Any]]:
+@lru_cache
+def _declared(cls: type) -> dict[str, Field[Any]]:
     """Give the dataclass fields, with the positional ones first."""
-    found = fields(estimator) if is_dataclass(estimator) else ()
+    found = fields(cls) if is_dataclass(cls) else ()
     return {one.name: one for one in sorted(found, key=lambda one: bool(one.kw_only))}
 
 

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from panelcred.core.arrays import Bools, Floats, Ints, without_residue
+from panelcred.core.arrays import ArrayT, Bools, Floats, Ints, segments_adjacent, without_residue
 from panelcred.triangle.axes import Axes
 from panelcred.triangle.grid import Grid
-
-ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +63,11 @@ class TriangleArrays:
         return _read_only(without_residue(self.values.cumsum(axis=2), gross))
 
     @cached_property
+    def adjacent_cumulative(self) -> Floats:
+        """The same, in the memory order that makes passes over a book quick."""
+        return _read_only(segments_adjacent(self.cumulative))
+
+    @cached_property
     def increments(self) -> Floats:
         """The amounts of single periods."""
         if not self.holds_cumulative:
@@ -89,6 +91,19 @@ class TriangleArrays:
         latest = np.take_along_axis(self.cumulative, self.latest_at[..., None], axis=2)
         return _read_only(latest[..., 0])
 
+    @cached_property
+    def missing(self) -> Bools:
+        """Which cells have no value, though they come before an origin's last known one."""
+        before_latest = np.arange(self.shape[2]) < self.latest_at[..., None]
+        return _read_only(np.asarray(np.isnan(self.values) & before_latest))
+
+    @cached_property
+    def stale(self) -> Bools:
+        """Which origins have a last value, but lack a later one that is due by the valuation."""
+        last_at = self.latest_at.max(axis=1, keepdims=True)
+        due_at = np.minimum(self.grid.observed.sum(axis=1) - 1, last_at)
+        return _read_only(np.asarray((self.latest_at >= 0) & (self.latest_at < due_at)))
+
     @property
     def future(self) -> Bools:
         """Which cells are to be projected: those after an origin's last known value."""
@@ -99,6 +114,11 @@ class TriangleArrays:
         """The same, with one more column for all development after the last age."""
         latest_at = self.latest_at[..., None]
         return _read_only((np.arange(self.shape[2] + 1) > latest_at) & (latest_at >= 0))
+
+    @cached_property
+    def steps_ahead(self) -> Bools:
+        """Which steps, from each age to the next or to ultimate, an origin has still to take."""
+        return _read_only(segments_adjacent(self.future_and_tail[..., 1:]))
 
     def take(self, positions: Ints) -> TriangleArrays:
         """Keep the segments of a book that stand at some positions."""

@@ -106,7 +106,8 @@ class Axes:
             parts.insert(0, (self.segments, segment))
         levels, codes = zip(*parts, strict=True)
         names = [level.name for level in levels]
-        copies = [level.copy(deep=True) for level in levels]
+        # Without its name, pandas would make a slow deep copy of that too.
+        copies = [level.copy(level.name, deep=True) for level in levels]
         return pd.MultiIndex(copies, codes, names=names, verify_integrity=False)
 
 

@@ -98,7 +98,7 @@ def _as_result(result: object, triangle: Triangle, name: str) -> ReserveResult:
             f"{name}.fit returned {type(result).__name__}, not a ReserveResult. End it with "
             "return pc.ReserveResult.from_increments(data, increments, title=...)."
         )
-    fitted = result.triangle
+    fitted = workings(result).projection.triangle
     if fitted is not triangle and not (
         fitted.shape[:2] == triangle.shape[:2]
         and fitted.valuation == triangle.valuation

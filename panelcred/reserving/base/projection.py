@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import ROUNDING, Bools, Floats
+from panelcred.core.arrays import ROUNDING, Bools, Floats, any_along
 from panelcred.core.contracts import Estimator
 from panelcred.core.errors import PanelcredError, show, show_some
 from panelcred.core.storage.provenance import Provenance
@@ -76,7 +76,9 @@ def add_increments(triangle: Triangle, increments: Floats) -> Floats:
 
 def with_tail_column(cells: Floats, value: float = np.nan) -> Floats:
     """Add a column after the last development period."""
-    return np.concatenate([cells, np.full((*cells.shape[:-1], 1), value)], axis=-1)
+    longer = np.empty((*cells.shape[:-1], cells.shape[-1] + 1), np.result_type(cells, value))
+    longer[..., :-1], longer[..., -1] = cells, value
+    return longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +222,7 @@ def project(
     found = [
         Remark(
             "No cumulative value is known. Check the data.",
-            np.asarray(~has_latest.any(axis=1)),
+            ~any_along(has_latest, 1),
             level="no reserve",
         ),
         *remarks,
@@ -235,19 +237,19 @@ def project(
     on_data = [
         r for r in data_remarks(triangle) if not (is_earned and r.kind == "unfinished_origin")
     ]
-    found = [remark for remark in (*found, *on_data) if remark.marks.any()]
+    found = [remark for remark in (*found, *on_data) if np.count_nonzero(remark.marks)]
     # A segment keeps only the first reason for having no reserve; the rest follow from it.
     failed, kept = np.zeros(len(cumulative), dtype=bool), []
     for remark in (remark for remark in found if remark.level == "no reserve"):
         kept.append(_unmarked(remark, failed))
         failed = failed | remark.segments
     kept += [_unmarked(remark, failed) for remark in found if remark.level != "no reserve"]
-    kept = [remark for remark in kept if remark.marks.any()]
+    kept = [remark for remark in kept if np.count_nonzero(remark.marks)]
     if triangle.arrays.axes.segments is None and failed[0]:
         raise kept[0].error(triangle.arrays.axes, 0)
 
     blank = failed[:, None] | ~has_latest
-    cumulative = np.array(cumulative, dtype=float)
+    cumulative = np.array(cumulative, dtype=float, order="C")
     cumulative[failed] = np.where(
         triangle.arrays.future_and_tail[failed], np.nan, cumulative[failed]
     )
@@ -271,11 +273,9 @@ def _has_tail(cumulative: Floats) -> bool:
 
 def _unmarked(remark: Remark, segments: Bools) -> Remark:
     """Take some segments out of a remark."""
-    if not segments.any():
+    if not np.count_nonzero(segments):
         return remark
-    return replace(
-        remark, marks=remark.marks & ~segments.reshape(-1, *[1] * (remark.marks.ndim - 1))
-    )
+    return replace(remark, marks=(remark.marks.T & ~segments).T)
 
 
 def unfinished(triangle: Triangle) -> Bools:
@@ -298,26 +298,23 @@ def whole_period_remark(triangle: Triangle, volume: str) -> Remark:
 
 def data_remarks(triangle: Triangle) -> list[Remark]:
     """Remark on gaps in the data and on unfinished origins, which affect every method."""
-    grid, latest_at = triangle.arrays.grid, triangle.arrays.latest_at
-    due_at = np.minimum(grid.observed.sum(axis=1) - 1, latest_at.max(axis=1, keepdims=True))
-    before_latest = np.arange(len(grid.devs)) < latest_at[..., None]
     return [
         Remark(
             "No cumulative value is known for {}: the totals leave that out.",
-            latest_at < 0,
+            triangle.arrays.latest_at < 0,
             "origin",
             kind="empty_origin",
         ),
         Remark(
             "The value at {} is missing, and what depends on it is not used.",
-            np.isnan(triangle.arrays.values) & before_latest,
+            triangle.arrays.missing,
             "cell",
             kind="missing_cell",
         ),
         Remark(
             "The last cumulative value of {} is older than the valuation. The reserve counts from "
             "that value, and what was due since then falls in the first future period.",
-            (latest_at >= 0) & (latest_at < due_at),
+            triangle.arrays.stale,
             "origin",
             kind="stale_origin",
         ),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core import limits, spelling
-from panelcred.core.arrays import Bools, Floats, Ints
+from panelcred.core.arrays import Bools, Floats, Ints, any_along
 from panelcred.core.errors import PanelcredError, count, show, show_some
 from panelcred.core.formatting import format_rounded
 from panelcred.core.notes import Note
@@ -58,7 +58,7 @@ class Remark:
     @property
     def segments(self) -> Bools:
         """Which segments it concerns."""
-        return np.asarray(self.marks.any(axis=tuple(range(1, self.marks.ndim))))
+        return any_along(self.marks.reshape(len(self.marks), -1), 1)
 
     def take(self, segments: Ints) -> "Remark":
         """Carry it to another book, each of whose segments gives the position of one of these."""

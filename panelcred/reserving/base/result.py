@@ -388,7 +388,7 @@ class ReserveResult(Result):
 
     @property
     def _axes(self) -> Axes:
-        return self.triangle.arrays.axes
+        return self._projection.axes
 
     def _columns(self) -> dict[str, Column]:
         return self._projection.all_columns()

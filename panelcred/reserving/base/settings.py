@@ -27,7 +27,8 @@ def flatten(value: object, path: tuple[Hashable, ...] = ()) -> Settings:
     if not isinstance(value, Mapping):
         return {} if value is None else {path: _kept(value)}
     for name, held in value.items():
-        found |= flatten(held, (*path, name))
+        if held is not None:
+            found |= flatten(held, (*path, name))
     return found
 
 

@@ -76,7 +76,7 @@ class Averaging:
     @classmethod
     def of(cls, triangle: Triangle, selection: Selection) -> Averaging:
         """Take the latest ratios, drop the named ones, and weight the rest."""
-        grid, cumulative = triangle.arrays.grid, triangle.arrays.cumulative
+        grid, cumulative = triangle.arrays.grid, triangle.arrays.adjacent_cumulative
         is_known = ~np.isnan(cumulative)
         kept = is_known[..., :-1] & is_known[..., 1:]
         if selection.latest is not None:
@@ -89,13 +89,14 @@ class Averaging:
             weights = _checked_weights(_given_weights(selection.weights, triangle), kept, grid)
         averages, power = _by_step(selection, "average", grid), power_of(selection)
         unnamed = next((name for name in AVERAGES if AVERAGES[name] == power), "weighted")
-        by_step = [
-            np.array([name or unnamed for name in averages], dtype=str),
+        names = np.array([name or unnamed for name in averages], dtype=str)
+        numbers = [
             np.array([AVERAGES.get(name, power) for name in averages], dtype=float),
             np.array(_by_step(selection, "drop_highest", grid), dtype=int),
             np.array(_by_step(selection, "drop_lowest", grid), dtype=int),
         ]
-        return cls(weights, *(np.broadcast_to(part, kept.shape[::2]) for part in by_step))
+        by_segment = (part[None].repeat(len(kept), axis=0) for part in numbers)
+        return cls(weights, np.broadcast_to(names, kept.shape[::2]), *by_segment)
 
     def take(self, segments: Ints) -> Averaging:
         """Keep, or repeat, the segments at some positions."""
@@ -133,9 +134,10 @@ class Averaging:
                 np.where(weights > 0, ratios, np.nan), self.drop_highest, self.drop_lowest
             )
             weights = np.where(extreme, 0.0, weights)
-        if ((weights != 0) & (weights != 1)).any():
-            weights = _relative_weights(weights, is_informative(earlier, later, power))
         links = Links.of(cumulative, weights, power)
+        if not links.weights_only_select:
+            weights = _relative_weights(weights, is_informative(earlier, later, power))
+            links = Links.of(cumulative, weights, power)
         factors, trimmed = links.average, np.zeros(weights.shape, dtype=bool)
         if (is_medial := self.uses("medial")).any():
             trimmed, untrimmed = _extremes(links.ratios, 1 * is_medial, 1 * is_medial)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Bools, Floats, Ints, any_along, divide, times
+from panelcred.core.arrays import Bools, Floats, Ints, any_along, divide, segments_adjacent, times
 from panelcred.core.errors import PanelcredError
 from panelcred.core.percentages import FACTOR, TAIL, percentage_notes
 from panelcred.reserving.base.method import ReserveEstimator
@@ -88,7 +88,7 @@ class Development:
         """The steps that take their factor from the tail's curve."""
         return np.zeros_like(self.picked) if self.tail is None else self.tail.replaced
 
-    @property
+    @cached_property
     def is_linear(self) -> Bools:
         """The steps, without the tail, whose estimate is the average of `links`."""
         if self.averaging is None:
@@ -173,13 +173,13 @@ def join_groups(groups: Sequence[tuple[Ints, Selection, Development]]) -> Develo
 
 def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
     averaging = Averaging.of(triangle, selection)
-    averages = averaging.apply(triangle.arrays.cumulative)
+    averages = averaging.apply(triangle.arrays.adjacent_cumulative)
     if selection.engine == "glm":
         from panelcred.reserving.chain_ladder.regression import fit_factors
 
         links = replace(averages.links, fitted=fit_factors(averages.links))
         averages = replace(averages, links=links, factors=links.average)
-    last = triangle.arrays.latest_at.max(axis=1)
+    last = segments_adjacent(triangle.arrays.latest_at).max(axis=1)
     found = extend_factors(
         triangle, selection, averages.links, averages.factors, last, averages.too_few
     )
@@ -194,7 +194,7 @@ def _develop_alike(triangle: Triangle, selection: Selection) -> Development:
 def _needed(triangle: Triangle) -> Bools:
     """Mark the steps, and the tail, that an origin with a value other than zero has ahead."""
     has_value = np.abs(triangle.arrays.latest)[..., None] > 0
-    return any_along(triangle.arrays.future_and_tail[..., 1:] & has_value, 1)
+    return any_along(triangle.arrays.steps_ahead & has_value, 1)
 
 
 def _no_geometric(triangle: Triangle, development: Development, is_lost: Bools) -> Remark:
@@ -235,7 +235,8 @@ def extend_factors(
     development = Development(links, factors, last, is_picked & before_tail, (), tail)
     number = None if isinstance(selection.tail, Pattern | ReserveEstimator) else selection.tail
     doubts = percentage_notes("tail", number, TAIL, is_factor=True)
-    if picks.tail is None:  # a fit's own factors may be large, and are no percentages
+    # A fit's own factors, which come with a tail, may be large and are no percentages.
+    if selection.factors is not None and picks.tail is None:
         late = picked[:, triangle.arrays.grid.ages >= 12]
         doubts += percentage_notes("factors", late, FACTOR, is_factor=True)
     remarks = (
@@ -262,7 +263,8 @@ def _no_share(triangle: Triangle, is_undefined: Bools) -> Remark:
 
 def _remarks(development: Development, too_few: Bools) -> list[Remark]:
     links, steps = development.links, development.steps
-    furthest = max(np.unique(links.power), key=lambda power: abs(power - 1))
+    powers = np.unique(links.power) if isinstance(links.power, np.ndarray) else [links.power]
+    furthest = max(powers, key=lambda power: abs(power - 1))
     return [
         Remark(
             f"The amounts differ too much in size to be raised to the power {furthest:g}. Use "
@@ -292,7 +294,7 @@ def _remarks(development: Development, too_few: Bools) -> list[Remark]:
         ),
         Remark(
             "The link from zero at {} has no ratio, and is left out of the average.",
-            links.from_zero & (links.power != 1),
+            links.outside_average,
             "link",
         ),
     ]
@@ -301,17 +303,17 @@ def _remarks(development: Development, too_few: Bools) -> list[Remark]:
 def complete(triangle: Triangle, factors: Floats) -> tuple[Floats, list[Remark]]:
     """Carry each origin's latest value forward, by factors for each segment or each origin."""
     # The axes are reversed here, so that each step is one pass over adjacent numbers.
-    future = np.ascontiguousarray(triangle.arrays.future_and_tail.T[1:])
+    future = np.ascontiguousarray(triangle.arrays.steps_ahead.T)
     factors = np.ascontiguousarray((factors if factors.ndim == 3 else factors[:, None]).T)
     cells = np.empty((len(future) + 1, *future.shape[1:]))
-    cells[:-1], cells[-1] = triangle.arrays.cumulative.T, np.nan
+    cells[:-1], cells[-1] = triangle.arrays.adjacent_cumulative.T, np.nan
     for step, first in enumerate(future.any(axis=2).argmax(axis=1).tolist()):
         rows = slice(first, None)  # the origins before these have taken the step already
         by = factors[step, rows] if factors.shape[1] > 1 else factors[step]
         np.copyto(cells[step + 1, rows], times(cells[step, rows], by), where=future[step, rows])
     needed = future & (cells[:-1] != 0) & ~np.isnan(cells[:-1])
     has_steps_left = (future & (factors != 1)).any(axis=0).T
-    return cells.T.copy(), [
+    return cells.T, [
         Remark(
             "The factor for {} is undefined: no link ratio is in use there, or their earlier "
             f"values sum to zero. Set it with {spelling.keyword('factors')}, or borrow a pattern "

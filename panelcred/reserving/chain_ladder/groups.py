@@ -24,7 +24,7 @@ def gather(
         ]
     if len(parts) == 1:
         return np.asarray(parts[0])
-    return np.asarray(np.concatenate(parts)[np.concatenate(rows).argsort()])
+    return np.ascontiguousarray(np.concatenate(parts)[np.concatenate(rows).argsort()])
 
 
 def join_links(rows: Sequence[Ints], parts: Sequence[Links]) -> Links:

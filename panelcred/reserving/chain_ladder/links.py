@@ -8,14 +8,28 @@ from typing import TypeAlias
 
 import numpy as np
 
-from panelcred.core.arrays import ROUNDING, Bools, Floats, divide, sum_along
+from panelcred.core.arrays import (
+    ROUNDING,
+    Bools,
+    Floats,
+    divide,
+    segments_adjacent,
+    sum_along,
+    zero_unless,
+)
 
 Power: TypeAlias = Floats | float  # one for all, or by segment, one row and step
 _MOST_DECADES = 120  # a power of an amount is later squared, and must not overflow then
+_LEAST = np.finfo(float).tiny
 
 
 def _is_always(power: Power, value: float) -> bool:
     return not isinstance(power, np.ndarray) and power == value
+
+
+def has_power_zero(power: Power) -> bool:
+    """Tell whether any step has the power under which even a step from zero varies."""
+    return bool(np.count_nonzero(power == 0))
 
 
 def in_units(amounts: Floats, unit: Floats | float) -> Floats:
@@ -48,16 +62,6 @@ def comparable_ratios(earlier: Floats, later: Floats) -> Floats:
 def is_informative(earlier: Floats, later: Floats, power: Power) -> Bools:
     """Mark the pairs that can count in an average or a sigma, as one from zero to zero cannot."""
     return np.asarray((earlier != 0) | ((later != 0) & ((power == 0) | (power == 1))))
-
-
-def _net_sum(multipliers: Floats, values: Floats) -> Floats:
-    """Sum the products over origins, giving exactly zero where they cancel."""
-    total: Floats = np.einsum("ijk,ijk->ik", multipliers, values)
-    # Only a sum that is tiny beside the largest possible needs a closer look.
-    most = values.shape[1] * _largest(multipliers) * _largest(values)
-    if ((total == 0) | (abs(total) >= ROUNDING * most)).all():
-        return total
-    return np.where(abs(total) < ROUNDING * sum_along(abs(multipliers * values), 1), 0.0, total)
 
 
 def _largest(values: Floats) -> float:
@@ -104,15 +108,15 @@ class Links:
         """Pair each cumulative value with the next of its origin."""
         unit: Floats | float = 1.0
         out_of_range: Bools | bool = False
-        if np.any((power < 0) | (power > 2)):
+        if np.count_nonzero((power < 0) | (power > 2)):
             middle, decades = _middle_size(cumulative)
             largest = np.abs(np.broadcast_to(power, weights.shape)).max(axis=(1, 2), initial=0)
             unit, out_of_range = middle[:, None, None], decades > _MOST_DECADES / (largest + 2)
             weights = np.where(np.reshape(out_of_range, (-1, 1, 1)), 0.0, weights)
+        weights = segments_adjacent(weights)
         used = weights > 0
-        earlier, later = (
-            np.where(used, part, 0.0) for part in (cumulative[..., :-1], cumulative[..., 1:])
-        )
+        earlier = zero_unless(used, cumulative[..., :-1])
+        later = zero_unless(used, cumulative[..., 1:])
         return cls(earlier, later, weights, power, unit, out_of_range)
 
     @cached_property
@@ -123,13 +127,25 @@ class Links:
         return self.weights * multipliers(self.earlier / self.unit, self.power)
 
     @cached_property
-    def _weights_only_select(self) -> bool:
+    def weights_only_select(self) -> bool:
+        """Whether every weight is 0 or 1."""
         return bool(((self.weights == 0) | (self.weights == 1)).all())
+
+    def _net_sum(self, values: Floats) -> Floats:
+        """Sum values times their multipliers over origins, to exactly zero where they cancel."""
+        total: Floats = np.einsum("ijk,ijk->ik", self.multipliers, values).copy()
+        # Only a sum that is tiny beside the largest possible needs a closer look.
+        is_plain = _is_always(self.power, 1) and self.weights_only_select
+        most = values.shape[1] * _largest(values) * (1 if is_plain else _largest(self.multipliers))
+        if ((total == 0) | (abs(total) >= ROUNDING * most)).all():
+            return total
+        gross = sum_along(abs(self.multipliers * values), 1)
+        return np.where(abs(total) < ROUNDING * gross, 0.0, total)
 
     @cached_property
     def volume(self) -> Floats:
         """The denominator of each step's average."""
-        return _net_sum(self.multipliers, self.earlier)
+        return self._net_sum(self.earlier)
 
     @property
     def has_volume(self) -> Bools:
@@ -142,7 +158,7 @@ class Links:
 
         One that differs from 0 or 1 by rounding error alone is exactly that.
         """
-        later = _net_sum(self.multipliers, self.later)
+        later = self._net_sum(self.later)
         if self.fitted is None:
             average = divide(later, self.volume)
         else:
@@ -159,20 +175,27 @@ class Links:
         """The pairs that count in their step's average."""
         return np.asarray((self.earlier != 0) | (self.from_zero & (self.power == 1)))
 
+    @property
+    def outside_average(self) -> Bools:
+        """The pairs from zero that are left out of the average, as under any power but 1."""
+        if _is_always(self.power, 1):
+            return np.zeros_like(self.from_zero)
+        return np.asarray(self.from_zero & (self.power != 1))
+
     @cached_property
     def variances(self) -> Floats:
         """Each pair's variance over sigma², or zero for one that is left out of sigma."""
         variances = abs_power(in_units(self.earlier, self.unit), self.power)
-        if not self.weights_only_average and not self._weights_only_select:
+        if not self.weights_only_average and not self.weights_only_select:
             variances = divide(variances, self.weights, 0.0)
-        if np.all(self.power != 0):  # a pair of zeros has no variance already
+        if not has_power_zero(self.power):  # a pair of zeros has no variance already
             return variances
         return np.where((self.earlier != 0) | (self.later != 0), variances, 0.0)
 
     @property
     def has_unequal_weights(self) -> Bools:
         """The segments whose weights do more than select link ratios."""
-        if self._weights_only_select:
+        if self.weights_only_select:
             return np.zeros(len(self.weights), dtype=bool)
         is_light = (self.weights > 0) & (self.weights < 1 - ROUNDING)
         is_light &= is_informative(self.earlier, self.later, self.power)
@@ -191,27 +214,28 @@ class Links:
     @cached_property
     def counts(self) -> Floats:
         """The number of pairs from which each step's sigma is estimated."""
-        return sum_along((self.variances > 0).astype(float), 1)
+        return np.ascontiguousarray((self.variances > 0).sum(axis=1, dtype=float))
 
-    @cached_property
     def errors(self) -> Floats:
-        """Each later value less what the average expects, with rounding error taken as none."""
-        errors, rounding = self.average[:, None] * self.earlier, abs(self.later)
+        """Return each later value less what the average expects, with rounding error as none."""
+        errors, rounding = segments_adjacent(self.average)[:, None] * self.earlier, abs(self.later)
         np.subtract(self.later, errors, out=errors)
         rounding *= ROUNDING
-        np.putmask(errors, self.outside_sigma | (abs(errors) < rounding), 0.0)
+        is_none = self.outside_sigma | (abs(errors) < rounding)
+        np.copyto(errors, 0.0, where=is_none & (errors != 0))  # few marks are quick to write
         return errors
 
     def sigma2(self, estimator: str = "unbiased") -> Floats:
         """Estimate sigma² for each step with two pairs or more, and give NaN for the others."""
         # Weights that divide the variances are in them already.
-        weights, squares = self.weights if self.weights_only_average else 1.0, self.errors**2
+        weights, squares = self.weights if self.weights_only_average else 1.0, self.errors()
+        np.square(squares, out=squares)
         if self.weights_only_average:
             squares *= weights
         if estimator == "moment":
             estimate = divide(squares.sum(axis=1), (weights * self.variances).sum(axis=1))
         else:
-            np.divide(squares, self.variances, out=squares, where=~self.outside_sigma)
+            squares /= self.variances + _LEAST  # a pair with no variance has no error, and stays 0
             estimate = divide(sum_along(squares, 1), self._freedom())
         return np.where(self.counts > 1, estimate, np.nan)
 
@@ -240,10 +264,11 @@ class Links:
 
     def average_variance(self) -> Floats:
         """Return the variance of each step's average, over sigma²."""
-        shares = self.multipliers / np.where(self.volume == 0, np.nan, self.volume)[:, None]
+        volume = segments_adjacent(np.where(self.volume == 0, np.nan, self.volume))
+        shares = self.multipliers / volume[:, None]
         return np.asarray(np.einsum("ijk,ijk,ijk->ik", shares, self.variances, shares))
 
     def residuals(self, sigma2: Floats) -> Floats:
         """Standardise the errors of the steps whose sigma is estimated from them."""
-        scaled = divide(self.errors, np.sqrt(self.variances * sigma2[:, None]), 0.0)
+        scaled = divide(self.errors(), np.sqrt(self.variances * sigma2[:, None]), 0.0)
         return np.where((self.variances > 0) & (self.counts > 1)[:, None], scaled, np.nan)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Picks:
     payout: Payout | None = None
     are_all_set: bool = False
 
-    @property
+    @cached_property
     def is_set(self) -> Bools:
         """The steps that have a factor."""
         is_step = np.arange(self.factors.shape[1]) < self.factors.shape[1] - 1
@@ -105,7 +106,7 @@ def _of_steps(given: Any, axes: Axes) -> Floats:
         if is_listed(factor) or not pd.isna(factor):
             check_number(f"The factor from development {grid.devs[step]}", factor, above=0)
             picked[step] = factor
-    return np.broadcast_to(picked, (axes.n_segments, len(picked)))
+    return picked[None].repeat(axes.n_segments, axis=0)
 
 
 def _steps(index: pd.Index, grid: Grid) -> Ints:

@@ -5,10 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
-from panelcred.core.arrays import Bools, Floats, any_along, divide, sum_along, times
+from panelcred.core.arrays import (
+    Bools,
+    Floats,
+    any_along,
+    divide,
+    segments_adjacent,
+    sum_along,
+    times,
+    zero_unless,
+)
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.chain_ladder.development import cumulative_factors
-from panelcred.reserving.chain_ladder.links import Power, abs_power, in_units, multipliers
+from panelcred.reserving.chain_ladder.links import (
+    Power,
+    abs_power,
+    has_power_zero,
+    in_units,
+    multipliers,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +64,14 @@ class MackModel:
     @cached_property
     def _starts(self) -> Floats:
         """The value from which each future step starts, and zero for a past one."""
-        return np.where(self.ahead, self.cumulative[..., :-1], 0.0)
+        return zero_unless(segments_adjacent(self.ahead), self.cumulative[..., :-1])
 
     @cached_property
     def _step_variances(self) -> Floats:
         """The variance that each future step adds, over sigma²."""
         sizes = abs_power(in_units(self._starts, self.unit), self.power)
         # A past step starts from zero, which only the power 0 turns into a variance.
-        return sizes if np.all(self.power != 0) else np.where(self.ahead, sizes, 0.0)
+        return zero_unless(self.ahead, sizes) if has_power_zero(self.power) else sizes
 
     @cached_property
     def _growth_after(self) -> Floats:
@@ -78,12 +93,12 @@ class MackModel:
         """Return the process and parameter variance of the reserves."""
         # An unknown sigma leaves the error unknown, even if a later factor is estimated as zero.
         is_unknown = np.isnan(self.sigma2 + self.factor_variance)
-        growth = np.where(is_unknown, np.nan, self._growth_after)
+        growth = np.where(is_unknown, np.nan, self._growth_after) ** 2
         # All origins have the same slopes here, so each sum of `_variances` is one product.
-        process = _over_steps(self._step_variances, times(growth**2, self.sigma2))
-        of_factors = times(growth**2, self.factor_variance)
+        process = _over_steps(self._step_variances, segments_adjacent(times(growth, self.sigma2)))
+        of_factors = segments_adjacent(times(growth, self.factor_variance))
         parameter = _over_steps(self._starts**2, of_factors)
-        shared = times(sum_along(self._starts, 1) ** 2, of_factors).sum(axis=1)
+        shared = times(self._starts.sum(axis=1) ** 2, of_factors).sum(axis=1)
         shared[np.isnan(parameter).any(axis=1)] = np.nan
         return Column(process, process.sum(axis=1)), Column(parameter, shared)
 
@@ -189,8 +204,10 @@ class MackModel:
         join averages whose denominators are `volume`. An infinite volume marks a
         factor that is never revised, such as the tail.
         """
-        seen, later = self.ahead & is_seen, np.where(is_seen, 0.0, self._starts)
-        own, noise = np.where(seen, self._starts, 0.0), np.where(seen, self._step_variances, 0.0)
+        # Callers subtract these sums, so their rounding must not depend on the memory order.
+        starts, variances = map(np.ascontiguousarray, (self._starts, self._step_variances))
+        seen, later = self.ahead & is_seen, np.where(is_seen, 0.0, starts)
+        own, noise = np.where(seen, starts, 0.0), np.where(seen, variances, 0.0)
         weights = multipliers(own / self.unit, self.power)
         joining = (weights * own).sum(axis=1, keepdims=True)
         # How far a surprise in the new ratios moves a later origin, through the revised factor.
@@ -210,7 +227,8 @@ class MackModel:
 
 def _over_steps(cells: Floats, estimates: Floats) -> Floats:
     """Sum each origin's cells, each `times` its segment's estimate for the step."""
-    sums = np.einsum("sok,sk->so", cells, estimates)
-    undefined = np.flatnonzero(~np.isfinite(estimates).all(axis=1))
-    sums[undefined] = sum_along(times(cells[undefined], estimates[undefined, None]), 2)
-    return np.asarray(sums)
+    if np.isinf(estimates).any():
+        return sum_along(times(cells, estimates[:, None]), 2)
+    is_unknown = np.isnan(estimates)
+    sums = np.einsum("sok,sk->so", cells, np.where(is_unknown, 0.0, estimates))
+    return np.where(((cells != 0) & is_unknown[:, None]).any(axis=2), np.nan, sums)

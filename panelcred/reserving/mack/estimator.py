@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core import lazy, spelling
-from panelcred.core.arrays import Bools, Floats, times
+from panelcred.core.arrays import Bools, Floats, segments_adjacent, times
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show
 from panelcred.reserving.base.cash_flows import for_each_period
 from panelcred.reserving.base.projection import (
@@ -33,7 +33,7 @@ from panelcred.reserving.chain_ladder.links import Power, abs_power
 from panelcred.reserving.chain_ladder.selection import Selection
 from panelcred.reserving.mack import diagnostics, run_off, skewness, unconditional
 from panelcred.reserving.mack.errors import MackModel
-from panelcred.reserving.mack.remarks import error_notes, error_reasons
+from panelcred.reserving.mack.remarks import error_notes, error_reasons, tail_sigma_note
 from panelcred.reserving.mack.sigmas import extend_sigmas, tail_variance
 from panelcred.triangle.triangle import Triangle
 
@@ -333,10 +333,8 @@ class Mack(Selection):
             development = _only_averaged(development)
             groups = [(at, own, _only_averaged(part)) for at, own, part in groups]
         cumulative, remarks = complete(triangle, development.factors)
-        ahead = (
-            triangle.arrays.future_and_tail[..., 1:]
-            & (development.before_tail | development.at_tail)[:, None]
-        )
+        is_step = segments_adjacent(development.before_tail | development.at_tail)
+        ahead = triangle.arrays.steps_ahead & is_step[:, None]
         found = zip(*(own._variances(part) for _, own, part in groups), strict=True)
         sigma2, of_factors = (gather(rows, parts) for parts in found)
         power, unit = _powers(development), development.links.unit
@@ -347,14 +345,10 @@ class Mack(Selection):
         errors = error_columns(*model.of_reserves())
         errors = _where_finite(errors, errors["se"])
         reasons = error_reasons(development, model, errors["se"])
+        notes = error_notes(development, model, errors["se"])
         extrapolates = [part.tail is not None and own.tail_sigma is None for _, own, part in groups]
-        notes = error_notes(
-            triangle,
-            development,
-            model,
-            errors["se"],
-            extrapolates_tail_sigma=gather(rows, extrapolates, ()),
-        )
+        if any(extrapolates):
+            notes.append(tail_sigma_note(development, model, gather(rows, extrapolates, ())))
         remarks = [*development.remarks, *remarks, *reasons, *notes]
         title, payout = "Chain ladder with Mack's errors", development.payout
         projection = project(triangle, title, self._facts(), cumulative, errors, remarks, payout)

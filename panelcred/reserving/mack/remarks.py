@@ -3,12 +3,11 @@
 import numpy as np
 
 from panelcred.core import spelling
-from panelcred.core.arrays import Bools, any_along
+from panelcred.core.arrays import Bools, any_along, segments_adjacent
 from panelcred.reserving.base.projection import Column, with_tail_column
 from panelcred.reserving.base.remarks import Remark, marked
 from panelcred.reserving.chain_ladder.development import Development
 from panelcred.reserving.mack.errors import MackModel
-from panelcred.triangle.triangle import Triangle
 
 
 def error_reasons(development: Development, model: MackModel, se: Column) -> list[Remark]:
@@ -49,7 +48,7 @@ def _unknown_variances(development: Development, model: MackModel) -> list[Remar
         Remark(
             "The error is undefined: the tail's can be extrapolated only for a tail above 1, from "
             f"falling factors and two sigmas above zero. Give {_tail_error_keywords()}.",
-            np.asarray((unknown & ~inside).any(axis=1)),
+            any_along(unknown & ~inside, 1),
             level="no error",
         ),
         Remark(
@@ -63,23 +62,15 @@ def _unknown_variances(development: Development, model: MackModel) -> list[Remar
     ]
 
 
-def error_notes(
-    triangle: Triangle,
-    development: Development,
-    model: MackModel,
-    se: Column,
-    *,
-    extrapolates_tail_sigma: Bools,
-) -> list[Remark]:
+def error_notes(development: Development, model: MackModel, se: Column) -> list[Remark]:
     """Say what the errors assume, and where they may mislead."""
     links, inside = development.links, development.before_tail
     is_extended = (with_tail_column(links.counts) < 2) & model.needed & ~np.isnan(model.sigma2)
-    like_tail = inside & (model.powers == model.powers[:, -1:])
-    largest = model.sigma2.max(axis=1, where=like_tail & (model.sigma2 > 0), initial=0)
     averaging = development.averaging
     assert averaging is not None
-    drops_extremes = (averaging.drop_highest + averaging.drop_lowest).any(axis=1)
-    has_steps_left = any_along(model.ahead & (inside | (model.factors != 1))[:, None], 2)
+    drops_extremes = any_along(averaging.drop_highest + averaging.drop_lowest > 0, 1)
+    is_step = segments_adjacent(inside | (model.factors != 1))
+    has_steps_left = any_along(model.ahead & is_step[:, None], 2)
     return [
         Remark(
             "With fewer than two link ratios, {} also has its sigma from "
@@ -132,9 +123,15 @@ def error_notes(
             "cannot recur.",
             (se.total > 0) & drops_extremes,
         ),
-        Remark(
-            "The tail's sigma is extrapolated above that of every step. Check it, or give "
-            f"{_tail_error_keywords()}.",
-            (model.sigma2[development.at_tail] > largest) & extrapolates_tail_sigma,
-        ),
     ]
+
+
+def tail_sigma_note(development: Development, model: MackModel, is_extrapolated: Bools) -> Remark:
+    """Warn of a tail whose extrapolated sigma is the largest."""
+    like_tail = development.before_tail & (model.powers == model.powers[:, -1:])
+    largest = model.sigma2.max(axis=1, where=like_tail & (model.sigma2 > 0), initial=0)
+    return Remark(
+        "The tail's sigma is extrapolated above that of every step. Check it, or give "
+        f"{_tail_error_keywords()}.",
+        (model.sigma2[development.at_tail] > largest) & is_extrapolated,
+    )

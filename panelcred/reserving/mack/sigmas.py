@@ -19,13 +19,12 @@ def extend_sigmas(sigma2: Floats, rule: str | Floats) -> Floats:
         line[(sigma2 == 0).any(axis=1) & ~(sigma2 > 0).any(axis=1)] = 0
         return np.where(np.isnan(sigma2), line, sigma2)
     # Mack's (1993) rule: the least of the two before, and of their ratio carried one step on.
-    filled = sigma2.copy()
-    for step in np.flatnonzero(np.isnan(sigma2).any(axis=0)):
-        if step >= 2:
-            first, second = filled[:, step - 2], filled[:, step - 1]
-            least = np.minimum(second * divide(second, first, 0.0), np.minimum(first, second))
-            np.copyto(filled[:, step], least, where=np.isnan(filled[:, step]))
-    return filled
+    filled, is_missing = sigma2.T.copy(), np.isnan(sigma2.T)
+    for step in 2 + np.flatnonzero(is_missing[2:].any(axis=1)):
+        first, second = filled[step - 2], filled[step - 1]
+        least = np.minimum(second * divide(second, first, 0.0), np.minimum(first, second))
+        np.copyto(filled[step], least, where=is_missing[step])
+    return filled.T
 
 
 def tail_variance(factors: Floats, tail: Floats, variances: Floats) -> Floats:
