@@ -17,11 +17,21 @@ ROOT = Path(__file__).parents[2]
 FROZEN = ROOT / "tests" / "reference" / "released_api.json"
 
 
+def _reference():
+    pages = sorted(ROOT.glob("docs/api/*.rst"))
+    return "".join(page.read_text(encoding="utf-8") for page in pages)
+
+
 def reference_entries():
     """List each path of the API reference, and whether its constructor is shown."""
-    pages = sorted(ROOT.glob("docs/api/*.rst"))
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    return [(path, not bare) for path, bare in re.findall(r":: (panelcred[\w.]+)(\(\))?", text)]
+    found = re.findall(r":: (panelcred[\w.]+)(\(\))?", _reference())
+    return [(path, not bare) for path, bare in found]
+
+
+def unlisted_members():
+    """Give the members that the reference leaves out of a class, which are no promise."""
+    found = re.findall(r":: (panelcred[\w.]+)\S*\n +:exclude-members: (.*)", _reference())
+    return [(path, name) for path, names in found for name in names.split(", ")]
 
 
 def arguments(function):
@@ -73,5 +83,8 @@ def _lines(entries):
 if __name__ == "__main__":
     old = json.loads(FROZEN.read_text()) if FROZEN.exists() else {"paths": {}, "flags": {}}
     paths = old["paths"] | {path: describe(path, called) for path, called in reference_entries()}
+    for path, name in unlisted_members():
+        if name not in old["paths"].get(path, {}).get("members", ()):
+            del paths[path]["members"][name]
     named, flagged = _lines(paths), _lines(old["flags"] | flags())
     FROZEN.write_text(f'{{"paths": {{\n{named}\n}},\n"flags": {{\n{flagged}\n}}}}\n')
