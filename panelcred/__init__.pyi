@@ -125,6 +125,7 @@ from panelcred.reserving.paid_incurred.munich import (
     MunichChainLadder as MunichChainLadder,
     MunichChainLadderResult as MunichChainLadderResult,
 )
+from panelcred.reserving.paid_incurred.result import PaidIncurredResult as PaidIncurredResult
 from panelcred.reserving.patterns.earned import (
     EarnedPart as EarnedPart,
     EarnedPartResult as EarnedPartResult,

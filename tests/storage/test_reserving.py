@@ -69,7 +69,8 @@ def public(base):
 
 def test_every_method_and_class_of_result_has_a_fixture():
     contents = [content_of(FIXTURES / f"{name}.json") for name in SAMPLES]
-    assert {one["type"] for one in contents} == {cls.__name__ for cls in public(pc.ReserveResult)}
+    results = public(pc.ReserveResult) - {pc.PaidIncurredResult}  # which is only ever extended
+    assert {one["type"] for one in contents} == {cls.__name__ for cls in results}
     methods = {cls.__name__ for cls in public(pc.ReserveEstimator) if not isabstract(cls)}
     assert {one["estimator"]["type"] for one in contents if one["estimator"]} == methods
 

@@ -18,7 +18,7 @@ from panelcred.reserving.chain_ladder.averaging import Averaging
 from panelcred.reserving.chain_ladder.estimator import ChainLadder
 from panelcred.reserving.chain_ladder.links import Links
 from panelcred.reserving.chain_ladder.selection import AVERAGES, refuse_repeats, step_at
-from panelcred.reserving.paid_incurred.result import PairedResult, is_material, project_pair
+from panelcred.reserving.paid_incurred.result import PaidIncurredResult, is_material, project_pair
 from panelcred.reserving.paid_incurred.steps import BASES, Steps
 from panelcred.triangle.grid import Grid
 from panelcred.triangle.triangle_set import TriangleSet
@@ -32,7 +32,7 @@ _ROUNDING = 1e-9  # small whole amounts often give a ratio that is exactly on a 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CaseOutstandingResult(PairedResult):
+class CaseOutstandingResult(PaidIncurredResult):
     """Reserves from the run-off of case reserves.
 
     ``reserve`` is counted from paid, so it is ``case`` plus ``ibnr``. In the end every case

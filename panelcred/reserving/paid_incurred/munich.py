@@ -24,7 +24,7 @@ from panelcred.reserving.chain_ladder.estimator import (
 )
 from panelcred.reserving.paid_incurred import munich_plots
 from panelcred.reserving.paid_incurred.correction import Correction, estimate
-from panelcred.reserving.paid_incurred.result import PairedResult, is_material, project_pair
+from panelcred.reserving.paid_incurred.result import PaidIncurredResult, is_material, project_pair
 from panelcred.reserving.paid_incurred.steps import BASES, Steps
 from panelcred.triangle import drawing
 from panelcred.triangle.triangle_set import TriangleSet
@@ -38,7 +38,7 @@ _MOST_CHANGE = 0.5  # of the larger of the separate chain ladders' reserves
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MunichChainLadderResult(PairedResult):
+class MunichChainLadderResult(PaidIncurredResult):
     """Paid and incurred ultimates, each corrected for the ratio of paid to incurred.
 
     ``ultimate`` is the paid one, and ``reserve`` is counted from paid, so it is ``case`` plus

@@ -23,7 +23,7 @@ _MATERIAL = 0.01  # of a segment's reserves, without their signs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PairedResult(ReserveResult):
+class PaidIncurredResult(ReserveResult):
     """A paid triangle completed together with the incurred one."""
 
     _incurred: Projection

@@ -297,7 +297,7 @@ _OWN = {
             "correction": (models.MUNICH, "_correction"),
         },
     ),
-    "PairedResult": _Own(
+    "PaidIncurredResult": _Own(
         model={"incurred": (_INCURRED, "_incurred"), "steps": (models.PAIRED_STEPS, "_steps")}
     ),
     "PoissonClusterResult": _Own(
