@@ -112,7 +112,8 @@ from panelcred.reserving.glm.estimator import (
 )
 from panelcred.reserving.inflation.estimator import InflationAdjusted as InflationAdjusted
 from panelcred.reserving.inflation.result import InflationAdjustedResult as InflationAdjustedResult
-from panelcred.reserving.mack.estimator import Mack as Mack, MackResult as MackResult
+from panelcred.reserving.mack.estimator import Mack as Mack
+from panelcred.reserving.mack.result import MackResult as MackResult
 from panelcred.reserving.mixed.estimator import MixedReserve as MixedReserve
 from panelcred.reserving.mixed.result import MixedReserveResult as MixedReserveResult
 from panelcred.reserving.movement.bridge import roll_forward as roll_forward

@@ -18,7 +18,7 @@ import panelcred as pc
 from panelcred.reserving.base import projection
 from panelcred.reserving.bootstrap.noise import OwnNoise
 from panelcred.reserving.mack.errors import MackModel
-from panelcred.reserving.mack.estimator import run_off
+from panelcred.reserving.mack.result import run_off
 from support.saved_files import FIXTURES, content_of, write_content
 from support.saved_reserving import (
     BOOTSTRAP,

@@ -13,7 +13,7 @@ from panelcred.reserving.base.projection import (
 from panelcred.reserving.base.remarks import Remark
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.inflation.restating import has_flat_prices
-from panelcred.reserving.mack.estimator import error_model
+from panelcred.reserving.mack.result import error_model
 
 _ERRORS = ("se", "process_se", "parameter_se")
 

@@ -22,7 +22,7 @@ from panelcred.reserving.inflation.restating import (
     has_flat_prices,
     prices_with_tail,
 )
-from panelcred.reserving.mack.estimator import error_model
+from panelcred.reserving.mack.result import error_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,2 +1,2 @@
 from panelcred.reserving.mack.estimator import Mack as Mack
-from panelcred.reserving.mack.estimator import MackResult as MackResult
+from panelcred.reserving.mack.result import MackResult as MackResult

@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from inspect import ismethod
-from typing import Any, get_args
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from panelcred.core.errors import PanelcredError
@@ -16,33 +15,26 @@ from panelcred.core.storage.fields import Field
 from panelcred.core.storage.provenance import read_provenance, write_provenance
 from panelcred.core.storage.scalars import unsupported
 from panelcred.core.summary import Summary
-from panelcred.reserving.base.emergence.outlook import Response
 from panelcred.reserving.base.projection import Projection
-from panelcred.reserving.base.recipe import FactorSelection, Formula, Recipe
 from panelcred.reserving.base.result import ReserveResult, workings
 from panelcred.reserving.base.settings import flatten, is_ours
-from panelcred.reserving.base.workings import TailSteps
-from panelcred.reserving.classical.separation_result import Index
 from panelcred.reserving.exposure.result import ExposureResult
-from panelcred.reserving.glm.estimator import GLMReserve
-from panelcred.reserving.mack.estimator import MackResult
+from panelcred.reserving.mack.result import MackResult
 from panelcred.reserving.mixed.explanation import Explanation
 from panelcred.reserving.mixed.result import MixedReserveResult
 from panelcred.reserving.paid_incurred.steps import BASES
-from panelcred.reserving.patterns.earned import EarnedPart
 from panelcred.reserving.patterns.pattern import Pattern
 from panelcred.reserving.review.errors import CarriedErrors
 from panelcred.reserving.review.overrides import Override, Placed
 from panelcred.reserving.review.record import Choice
 from panelcred.storage.kinds import public_class
-from panelcred.storage.reserving import models
-from panelcred.storage.reserving.loaded import OTHER_ERRORS, NotHeld, loaded
-from panelcred.storage.reserving.models import BY_DEV, BY_ORIGIN, BY_SEGMENT, CELLS, LINKS
+from panelcred.storage.reserving import derived, models
+from panelcred.storage.reserving.answers import FORMULA, RESPONSE, TAIL_PLOT
+from panelcred.storage.reserving.loaded import OTHER_ERRORS, loaded
+from panelcred.storage.reserving.models import BY_ORIGIN, BY_SEGMENT, CELLS
 from panelcred.storage.reserving.parts import (
     COUNT,
     FLAG,
-    NUMBER,
-    TEXT,
     Array,
     Data,
     Layout,
@@ -53,7 +45,6 @@ from panelcred.storage.reserving.parts import (
     Record,
     Scope,
     entries,
-    marks,
     read_parts,
     write_parts,
 )
@@ -118,49 +109,6 @@ _INCURRED = Record(
     Projection,
     {"triangle": Data(Triangle, "incurred"), **PROJECTION},
 )
-_RESPONSE = Record(
-    Response,
-    {
-        "rule": TEXT,
-        "share_multiplied": (Array("segment origin", or_single=True), "multiplied"),
-        "additions": Plain(lambda stored: stored.integer(most=1_000_000)),
-        "slopes": Maybe(Array("segment origin? dev+1")),
-    },
-)
-_TAIL_PLOT = Record(
-    TailSteps,
-    {
-        "estimates": Array("link"),
-        "fitted_to": (marks("link"), "used"),
-        "replaced": marks("link"),
-        "curve": Array("any"),
-        "name": TEXT,
-        "factor": NUMBER,
-    },
-)
-_FACTOR_SELECTION = Record(
-    FactorSelection,
-    {
-        "left_out": marks(LINKS),
-        "estimates": models.BY_STEP,
-        "averages": Array("segment step", "text"),
-        "overrides": Array("segment dev", "text"),
-    },
-)
-_FORMULA = Record(
-    Recipe,
-    {
-        "formula": Plain(lambda stored: stored.choice(*get_args(Formula))),
-        "factors": Maybe(BY_DEV),
-        "selection": Maybe(_FACTOR_SELECTION),
-        "developed": Maybe(BY_ORIGIN),
-        "loss_ratios": Maybe(BY_ORIGIN),
-        "cape_cod_decay": Maybe(NUMBER),
-        "on_level": Maybe(BY_ORIGIN),
-        "trend_factors": Maybe(Array("origin")),
-        "iterations": COUNT,
-    },
-)
 
 
 @dataclass(frozen=True)
@@ -185,37 +133,6 @@ class _Own:
     derive: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
 
 
-def _method(common: Mapping[str, Any]) -> Any:
-    """Give the method that made a fit. Where every origin has ended, `EarnedPart` only holds it."""
-    estimator = common["estimator"]
-    while isinstance(estimator, EarnedPart):
-        estimator = estimator.method
-    return estimator
-
-
-def _bootstrap(common: Mapping[str, Any]) -> dict[str, Any]:
-    has_se = ~np.isnan(common["totals"]["se"].to_numpy(float))
-    return {"_has_moments": has_se, "_progress": getattr(_method(common), "progress", True)}
-
-
-def _glm(common: Mapping[str, Any]) -> dict[str, Any]:
-    estimator = _method(common)
-    return {"_estimator": estimator if isinstance(estimator, GLMReserve) else NotHeld()}
-
-
-def _separation(common: Mapping[str, Any]) -> dict[str, Any]:
-    segments, _, devs = common["triangle"].shape
-    index, projected = (
-        common["calendar_index"][name].to_numpy(float).reshape(segments, -1)
-        for name in ("index", "projected")
-    )
-    rates = common["future_inflation"].to_numpy(float)
-    return {
-        "_index": Index(index, (projected == 0).sum(axis=1) - 1, rates),
-        "_shares": common["pattern"]["share"].to_numpy(float).reshape(segments, devs),
-    }
-
-
 _TOTAL_LAW: Layout = {"error_distribution": (models.JOHNSON_SU, "_total_law")}
 _OWN = {
     "ReserveResult": _Own(
@@ -225,7 +142,7 @@ _OWN = {
             "pattern": (Plain(lambda stored: stored.instance(Pattern)), "to_pattern"),
             "developed": (Array("segment origin? dev+1"), "_developed"),
             "development_curve": (models.SHARES, "_curve"),
-            "response": (_RESPONSE, "_response"),
+            "response": (RESPONSE, "_response"),
             "fitted_increments": (Array(CELLS), "_fitted_increments"),
             "residuals": (Array(CELLS), "_residuals"),
             "se_by_period": (Maybe(Array("segment any")), "_period_errors"),
@@ -247,7 +164,7 @@ _OWN = {
     "BootstrapResult": _Own(
         ("dispersion", "negative_draws", "simulation_error"),
         {"draws": (models.DRAWS, "_tally"), "resampling": (models.ODP, "_model")},
-        derive=_bootstrap,
+        derive=derived.of_bootstrap,
     ),
     "CaseOutstandingResult": _Own(("factors",)),
     "ChainLadderResult": _Own(("factors",), {"development": (models.DEVELOPMENT, "_development")}),
@@ -265,11 +182,11 @@ _OWN = {
     ),
     "DeVylderResult": _Own(("levels", "pattern")),
     "EarnedPartResult": _Own(model={"whole_fit": (_FIT, "_whole")}),
-    "ExposureResult": _Own(answers={"workbook_formula": (_FORMULA, "_recipe")}),
+    "ExposureResult": _Own(answers={"workbook_formula": (FORMULA, "_recipe")}),
     "GLMReserveResult": _Own(
         ("params", "params_se", "dispersion"),
         {"estimates": (models.GLM, "_estimates")},
-        derive=_glm,
+        derive=derived.of_glm,
     ),
     "GrossingUpResult": _Own(("pattern",)),
     "InflationAdjustedResult": _Own(
@@ -314,7 +231,9 @@ _OWN = {
             "errors": (Maybe(Record(CarriedErrors, {"on_paid": FLAG, "fit": _FIT})), "_errors"),
         },
     ),
-    "SeparationResult": _Own(("calendar_index", "pattern", "future_inflation"), derive=_separation),
+    "SeparationResult": _Own(
+        ("calendar_index", "pattern", "future_inflation"), derive=derived.of_separation
+    ),
     "TrendedResult": _Own(("trends", "link_ratios")),
 }
 _ALWAYS_GIVEN = ("to_frame", "totals", "notes", "summary")
@@ -441,7 +360,7 @@ def _read_table(stored: Field) -> object:
 
 
 _CLAIMS_FIRST: Layout = {"triangle_set": (_CLAIMS, "_claims")}
-_TAIL_PLOTS = Maybe(Listed(_TAIL_PLOT))
+_TAIL_PLOTS = Maybe(Listed(TAIL_PLOT))
 
 
 def _write_further(fit: Any, scope: Scope) -> dict[str, object]:
