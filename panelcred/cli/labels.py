@@ -4,6 +4,7 @@ A file alone cannot tell the postcode "100" from the number 100. The model's lab
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 
 from panelcred.cli.parsing import Given, source_of
 from panelcred.core import spelling
+from panelcred.core.columns import core_of
 from panelcred.core.errors import PanelcredError, plain, show, show_some, suggest
 from panelcred.core.notes import without
 from panelcred.core.progress import Progress
@@ -118,8 +120,7 @@ def _loosely(label: Any) -> object:
     if isinstance(label, pd.Timestamp):
         label = label.tz_localize(None)
     text = tidy_name(normalize("NFKC", plain(label))).replace("_", "")
-    try:
-        number = Decimal(text) if "_" not in str(label) else None
-    except InvalidOperation:
-        return text
-    return number if number is not None and number.is_finite() else text
+    with suppress(InvalidOperation):
+        if "_" not in str(label) and (number := Decimal(text)).is_finite():
+            return number
+    return core_of(text)

@@ -238,10 +238,10 @@ def match_priced_labels(known: pd.Index, labels: pd.Index) -> Ints:
     """
     positions = match_labels(known, labels)
     if len(new := labels[positions < 0]):
-        by_core = {_core_of(label): label for label in known}
-        if twins := [label for label in new if _core_of(label) in by_core]:
+        by_core = {core_of(label): label for label in known}
+        if twins := [label for label in new if core_of(label) in by_core]:
             warnings.warn(
-                f"In {show_some(known.names)}, the model has {show(by_core[_core_of(twins[0])])} "
+                f"In {show_some(known.names)}, the model has {show(by_core[core_of(twins[0])])} "
                 f"but not {show(twins[0])}. Labels that differ only in leading zeros, spaces or "
                 "letter case are priced as new, with no experience. If they are the same, "
                 f"respell {show_some(twins)}.",
@@ -250,9 +250,10 @@ def match_priced_labels(known: pd.Index, labels: pd.Index) -> Ints:
     return positions
 
 
-def _core_of(label: object) -> object:
+def core_of(label: object) -> object:
+    """Drop the leading zeros, spaces and letter case of a label that is text."""
     if isinstance(label, tuple):
-        return tuple(map(_core_of, label))
+        return tuple(map(core_of, label))
     return "".join(label.split()).lstrip("0").casefold() if isinstance(label, str) else label
 
 

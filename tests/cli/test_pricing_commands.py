@@ -118,7 +118,9 @@ def test_a_known_risk_is_never_priced_as_new(labels, cells, run):
     assert written()["predicted_new"].tolist() == [False, False, True]
 
 
-@pytest.mark.parametrize(("cell", "known"), [("7", "007"), ("ab1 2cd", "AB12CD"), ("1.1", "1.10")])
+@pytest.mark.parametrize(
+    ("cell", "known"), [("7", "007"), ("7A", "07A"), ("ab1 2cd", "AB12CD"), ("1.1", "1.10")]
+)
 def test_a_label_that_is_nearly_the_models_is_refused(cell, known, run):
     saved_credibility([known, "x", "y"])
     Path("in.csv").write_text(f"id,risk\na,{cell}\n")
