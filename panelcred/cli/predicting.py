@@ -113,8 +113,8 @@ def _load_model(given: Given) -> Any:
 def _refuse_unused(fit: Any, options: Given) -> None:
     for name in options:
         if name not in inspect.signature(fit.predict).parameters:
-            lack = "is priced for a unit of weight already" if name == "per_unit" else ""
-            lack = lack or "has no such interval"
+            is_rate = name == "per_unit"
+            lack = "is priced for a unit of weight already" if is_rate else "has no such interval"
             raise UsageError(f"This model {lack}. Leave out {flag_for(name)}.")
         if name in ("outcome", "variances") and "interval" not in options:
             raise UsageError(f"{flag_for(name)} needs --interval too.")
@@ -137,9 +137,9 @@ def _fitted_units(fit: Any) -> list[pd.Index]:
 def _new_levels(fit: Any, rows: pd.DataFrame) -> tuple[Bools | None, list[str]]:
     """Mark the rows with a level that was not fitted, if the model has groupings, and say which."""
     marks, notes = [], []
-    for part in parts_of(fit):
-        whose = "The model" if part is fit else "The frequency model"
-        whose = "The severity model" if part is getattr(fit, "severity", None) else whose
+    parts = parts_of(fit)
+    owners = ["The frequency model", "The severity model"] if parts[1:] else ["The model"]
+    for whose, part in zip(owners, parts, strict=True):
         for known in _fitted_units(part):
             own = rows.set_index(list(known.names)).index
             marks.append(is_new := ~own.to_flat_index().astype(object).isin(known.tolist()))

@@ -127,14 +127,20 @@ def joined(label: object) -> object:
     return " / ".join(str(part) for part in label if str(part))
 
 
+def is_counter(index: pd.Index) -> bool:
+    """Tell whether an index only numbers the rows."""
+    return isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
+
+
 def flatten(table: pd.DataFrame) -> tuple[list[object], list[pd.Series]]:
     """Give one row of headers, and the columns under it: the index's levels, then the values.
 
     An index that only numbers the rows is left out.
     """
     index = table.index
-    is_counter = isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
-    levels = [] if is_counter else [index.get_level_values(at) for at in range(index.nlevels)]
+    levels = (
+        [] if is_counter(index) else [index.get_level_values(at) for at in range(index.nlevels)]
+    )
     names = [*(level.name for level in levels), *table.columns]
     labels = [pd.Series(level, dtype=level.dtype) for level in levels]
     return [joined(name) for name in names], [*labels, *(column for _, column in table.items())]

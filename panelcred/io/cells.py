@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from panelcred.core import spelling
 from panelcred.core.arrays import Bools, Ints
 from panelcred.core.errors import PanelcredError, check_choice, check_number, show, show_some
+from panelcred.core.export.xlsx import column_letters
 from panelcred.io.bulk.spans import Spans
 
 Objects: TypeAlias = NDArray[np.object_]
@@ -114,7 +115,7 @@ class Cells:
 
 def letters(column: int) -> str:
     """Spell the number of a column as a spreadsheet does."""
-    return letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
+    return column_letters(column - 1)
 
 
 def place(row: int, column: int, *, in_workbook: bool) -> str:

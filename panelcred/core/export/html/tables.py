@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from panelcred.core.errors import plain
-from panelcred.core.formatting import both_ends, format_columns, visible
+from panelcred.core.formatting import both_ends, format_columns, is_counter, visible
 
 GAP = "..."
 _NUMBER = re.compile(r"\[?[-+]?(?:[\d,.]+(?:e[-+]?\d+)?%?|inf)\]? ?")
@@ -88,10 +88,9 @@ def table_of(
 ) -> Table:
     """Word a frame. If it has too many rows or columns, keep both ends, with a gap between."""
     index, (n_rows, n_columns) = frame.index, frame.shape
-    is_counter = isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
     has_total = n_rows > 1 and str(index[-1:].get_level_values(0)[0]) == "total"
     shown = frame.iloc[both_ends(n_rows, most_rows), both_ends(n_columns, most_columns)]
-    depth = shown.columns.nlevels
+    depth, n_labels = shown.columns.nlevels, 0 if is_counter(index) else index.nlevels
 
     def column(headers: Sequence[object], texts: list[str], is_numeric: bool) -> Column:
         cells = [Cell(text) for text in texts]
@@ -103,7 +102,7 @@ def table_of(
 
     labels = [
         column([*[""] * (depth - 1), _name(level.name)], [*map(_label, level)], False)
-        for level in map(shown.index.get_level_values, range(0 if is_counter else index.nlevels))
+        for level in map(shown.index.get_level_values, range(n_labels))
     ]
     if labels and depth == 1 and (across := shown.columns.name) is not None:
         corner = f"{labels[-1].headers[0]} \\ {_label(across)}".lstrip("\\ ")
