@@ -1,5 +1,10 @@
 """A summary, as part of a stored result."""
 
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
 from panelcred.core.storage.fields import Field
 from panelcred.core.summary import Summary
 
@@ -28,3 +33,17 @@ def read(cls: type[Summary], field: Field) -> Summary:
         field["by_row"].texts(),
         [name.label() for name in field["alike"].items()],
     )
+
+
+def copied(answer: Any) -> Any:
+    """Give the caller a table or summary of its own, its labels included."""
+    if isinstance(answer, pd.DataFrame | pd.Series):
+        answer = answer.copy()
+        for axis, labels in zip(("index", "columns"), answer.axes, strict=False):
+            setattr(answer, axis, labels.copy(deep=True))
+        return answer
+    if isinstance(answer, Summary):
+        tables = {caption: copied(table) for caption, table in answer.tables.items()}
+        lists = {name: list(getattr(answer, name)) for name in ("notes", "by_row", "alike")}
+        return replace(answer, facts=dict(answer.facts), tables=tables, **lists)  # type: ignore[arg-type]
+    return answer

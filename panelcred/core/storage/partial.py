@@ -1,4 +1,4 @@
-"""Stands for a record of which a saved pricing model holds only a part."""
+"""Stands for a record of which a file holds only a part, or nothing."""
 
 from typing import Any, NoReturn
 
@@ -21,7 +21,7 @@ def not_saved(lack: str = NO_ROWS) -> PanelcredError:
 class Partial:
     """Has the attributes that it was given. Any other use raises the error for `lack`."""
 
-    def __init__(self, lack: str, held: dict[str, object]) -> None:
+    def __init__(self, lack: str, /, **held: object) -> None:
         vars(self).update(held, _lack=lack)
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -32,12 +32,15 @@ class Partial:
     def __bool__(self) -> bool:
         return True
 
+    def _error(self) -> PanelcredError:
+        return not_saved(self._lack)
+
     def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise not_saved(self._lack)
+        raise self._error()
 
     __array__ = __getitem__ = __iter__ = __len__ = _refuse
 
 
 def only(lack: str = NO_ROWS, /, **held: object) -> Any:
     """Stand for a record that has only some of its attributes, or for something that is absent."""
-    return Partial(lack, held)
+    return Partial(lack, **held)

@@ -25,8 +25,7 @@ def unsupported(what: str, remedy: str) -> PanelcredError:
     return PanelcredError(f"{what}, which a file cannot hold. {remedy}", kind="not_storable")
 
 
-def spell_not_finite(number: float) -> str:
-    """Spell NaN or an infinity."""
+def _spell_not_finite(number: float) -> str:
     return "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
 
 
@@ -37,7 +36,7 @@ def write_scalar(value: object) -> Any:
     if value is None or type(value) in (bool, int, str):
         return value
     if type(value) is float:
-        return value if math.isfinite(value) else _typed("float", spell_not_finite(value))
+        return value if math.isfinite(value) else _typed("float", _spell_not_finite(value))
     if value is pd.NA or value is pd.NaT:
         return _typed("missing", "NA" if value is pd.NA else "NaT")
     match value:

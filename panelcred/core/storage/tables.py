@@ -81,11 +81,8 @@ def _read_index(field: Field) -> pd.Index:
 
 def _dtype(values: Any) -> Any:
     """Give the dtype to ask for, so that pandas infers no other."""
-    return getattr(values.dtype, "numpy_dtype", None) if _is_wrapped(values) else values.dtype
-
-
-def _is_wrapped(values: object) -> bool:
-    return type(values) is pd.arrays.NumpyExtensionArray
+    is_wrapped = type(values) is pd.arrays.NumpyExtensionArray
+    return values.dtype.numpy_dtype if is_wrapped else values.dtype
 
 
 def _read_multi_index(field: Field) -> pd.Index:

@@ -38,6 +38,7 @@ from panelcred.storage.pricing.designs import read_design, write_design
 from panelcred.storage.pricing.matrices import read_groups
 from panelcred.storage.pricing.predictors import Sizes, read_predictor, write_predictor
 
+PREMIUM_COLUMNS = ("weight", "own", "collective", "z", "premium", "rmse")
 _METHODS = ("reml", "ml", "integrated", "classical", "swamy", "supplied")
 _CRITERIA = ("loglik", "aic", "bic")
 
@@ -269,12 +270,7 @@ def read(_: type, field: Field) -> CredibilityResult:
     model: Any = provenance.estimator
     field["estimator"].check(isinstance(model, Settings), "must be a credibility model")
     stored = field["groupings"].items()
-    premiums = [
-        reports.read_numeric_table(
-            one["premiums"], "weight", "own", "collective", "z", "premium", "rmse"
-        )
-        for one in stored
-    ]
+    premiums = [reports.read_numeric_table(one["premiums"], *PREMIUM_COLUMNS) for one in stored]
     groupings = _read_groupings(field, model, stored, premiums)
     pricing = _read_pricing(field, groupings)
     has_drift = isinstance(pricing, DriftPricing)

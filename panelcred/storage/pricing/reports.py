@@ -11,6 +11,7 @@ from panelcred.core.storage.fields import Field
 from panelcred.core.storage.partial import not_saved
 from panelcred.core.storage.provenance import Provenance
 from panelcred.core.summary import Summary
+from panelcred.storage.summaries import copied
 
 # Errors by level are left out of a file beyond this many numbers, which take about 20 MB.
 MOST_FOR_INTERVALS = 1_000_000
@@ -46,14 +47,9 @@ def as_loaded(summary: Summary, provenance: Provenance, *lacks: str) -> Summary:
         "does not hold its rows. It prices the rows that you pass, but has no fitted values, "
         "residuals or tests."
     )
-    return replace(
-        summary,
-        facts=dict(summary.facts),
-        tables={caption: table.copy() for caption, table in summary.tables.items()},
-        notes=[*summary.notes, Note(" ".join([text, *lacks]), kind="rows_not_saved")],
-        by_row=list(summary.by_row),
-        alike=list(summary.alike),
-    )
+    note = Note(" ".join([text, *lacks]), kind="rows_not_saved")
+    own: Summary = copied(summary)
+    return replace(own, notes=[*summary.notes, note])
 
 
 def only_default(setting: str, what: str) -> PanelcredError:

@@ -24,9 +24,7 @@ from panelcred.credibility.experience import (
 )
 from panelcred.credibility.limited_fluctuation import LimitedFluctuation, LimitedFluctuationResult
 from panelcred.storage.pricing import reports
-from panelcred.storage.pricing.credibility import read_account, write_account
-
-_COLUMNS = ("weight", "own", "collective", "z", "premium", "rmse")
+from panelcred.storage.pricing.credibility import PREMIUM_COLUMNS, read_account, write_account
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,7 @@ def read(cls: type, field: Field) -> ExperienceResult:
     model: Any = provenance.estimator
     wanted = BayesianCredibility if is_bayesian else LimitedFluctuation
     field["estimator"].check(isinstance(model, wanted), f"must be a {wanted.__name__}")
-    needed = _COLUMNS if is_bayesian else (*_COLUMNS, "claims")
+    needed = PREMIUM_COLUMNS if is_bayesian else (*PREMIUM_COLUMNS, "claims")
     premiums: pd.DataFrame = reports.read_numeric_table(field["premiums"], *needed)
     field["premiums"].check(len(premiums), "must have a risk")
     experience = _LoadedExperience(

@@ -9,13 +9,12 @@ from functools import cache, wraps
 from inspect import isfunction, signature
 from typing import Any, NoReturn
 
-import pandas as pd
-
 from panelcred.core.errors import PanelcredError
-from panelcred.core.summary import Summary
+from panelcred.core.storage.partial import Partial
 from panelcred.reserving.base.result import ReserveResult
 from panelcred.reserving.bootstrap.sampler import Sampler
 from panelcred.reserving.chain_ladder.estimator import ChainLadderResult
+from panelcred.storage.summaries import copied
 
 # What `over_paid` changes, which is therefore worked out afresh after it.
 _COUNTED_FROM_PAID = ("summary", "to_frame", "totals", "notes", "cash_flows")
@@ -32,18 +31,14 @@ def not_held(what: str) -> PanelcredError:
     )
 
 
-class NotHeld:
+class NotHeld(Partial):
     """Stands for a method's workings that a file leaves out. Any use of it is refused."""
 
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("__"):  # pickle and numpy look for these
-            raise AttributeError(name)
-        self._refuse()
+    def __init__(self) -> None:
+        super().__init__("this fit's workings")
 
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise not_held("this fit's workings")
-
-    __array__ = __getitem__ = __iter__ = _refuse
+    def _error(self) -> PanelcredError:
+        return not_held(self._lack)
 
 
 def lacking(cls: Any) -> dict[str, Any]:
@@ -108,7 +103,7 @@ def _from_file(name: str, work_out: Any) -> Any:
         found = self._answers[name]
         if name in OTHER_ERRORS:
             return ChainLadderResult(replace(self._projection, **found), vars(self)["_development"])
-        return _copy(found)
+        return copied(found)
 
     return answer
 
@@ -118,20 +113,6 @@ def _are_defaults(function: Any, args: tuple[Any, ...], kwargs: Mapping[str, Any
     given = called.bind(None, *args, **kwargs).arguments
     defaults = [(one, called.parameters[name].default) for name, one in list(given.items())[1:]]
     return all(type(one) is type(default) and one == default for one, default in defaults)
-
-
-def _copy(answer: Any) -> Any:
-    """Give the caller a table of its own, its labels included."""
-    if isinstance(answer, pd.DataFrame | pd.Series):
-        answer = answer.copy()
-        for axis, labels in zip(("index", "columns"), answer.axes, strict=False):
-            setattr(answer, axis, labels.copy(deep=True))
-        return answer
-    if isinstance(answer, Summary):
-        tables = {caption: _copy(table) for caption, table in answer.tables.items()}
-        lists = {name: list(getattr(answer, name)) for name in ("notes", "by_row", "alike")}
-        return replace(answer, facts=dict(answer.facts), tables=tables, **lists)  # type: ignore[arg-type]
-    return answer
 
 
 def _without_statsmodels(own: Any) -> Any:

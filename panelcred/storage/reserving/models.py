@@ -30,7 +30,7 @@ from panelcred.reserving.mixed.record import Routes
 from panelcred.reserving.paid_incurred.correction import Correction
 from panelcred.reserving.paid_incurred.steps import Steps
 from panelcred.reserving.patterns.pattern import Pattern, shares_of
-from panelcred.storage.reserving.loaded import lacking
+from panelcred.storage.reserving.loaded import NotHeld
 from panelcred.storage.reserving.parts import (
     COUNT,
     FLAG,
@@ -383,7 +383,8 @@ class _StoredCalibration:
         params = stored["parameters"].floats(2, None)
         stored["parameters"].check(params.shape[1] >= 6 + scope.lengths["pool"], "lacks a pool")
         is_sparse = stored["is_sparse"].bools(scope.lengths["segment"])
-        return mixed.Calibration(lacking(mixed.Calibration)["cases"], params, is_sparse)
+        cases: Any = NotHeld()
+        return mixed.Calibration(cases, params, is_sparse)
 
 
 MIXED = Record(
