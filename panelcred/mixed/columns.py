@@ -53,6 +53,16 @@ class Entries:
         return values
 
 
+def pair_within_rows(starts: Ints) -> tuple[Ints, Ints]:
+    """Pair each entry with itself and those before it in its row, which begins at its `starts`.
+
+    Returns where each entry's pairs begin, and each pair's other entry.
+    """
+    counts = np.arange(1, len(starts) + 1) - starts
+    heads = np.append(0, counts.cumsum()).astype(np.int32)
+    return heads, np.arange(heads[-1]) - (heads[:-1] - starts).repeat(counts)
+
+
 def runs(sizes: Sequence[int]) -> list[slice]:
     """Lay runs of some sizes end to end."""
     return [slice(*bounds) for bounds in pairwise(accumulate(sizes, initial=0))]

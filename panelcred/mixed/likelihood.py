@@ -139,6 +139,10 @@ class Likelihood:
         spanned = stacks.gram(stacks.product(stacks.transpose(panel.xy[:, :p]), z))
         return bool(np.linalg.eigvalsh(spanned)[-1] > 1 - 1e-12)
 
+    def can_sample(self) -> bool:
+        """Tell whether X has only columns of Z, so that a sample of the groups can estimate β."""
+        return not self.panel.within[:, :-1].any()
+
     def solve(self, factor: Floats) -> Solution:
         """Profile out β and σ² at Λ = `factor`."""
         if (solution := self._latest.get(key := factor.tobytes())) is None:
@@ -164,7 +168,7 @@ class Likelihood:
     def batches(self, factors: Floats) -> list[Floats]:
         """Cut several Λs into runs that are worth computing together."""
         size = _TOGETHER // self.panel.xy.size + 1
-        return [factors[start : start + size] for start in range(0, len(factors), size)]
+        return [factors[run] for run in stacks.chunks(len(factors), size)]
 
     def slope(self, factor: Floats) -> tuple[float, Floats]:
         """Return the deviance and its gradient with respect to the matrix ΛΛ'."""

@@ -84,6 +84,12 @@ def apply_by_group(z: Floats, stack: Floats, groups: Ints) -> Floats:
     return rows
 
 
+def own_error_root(loaded: Floats, between_root: Floats) -> Floats:
+    """Return the root of the errors of each group's effects if all else were known, from ZΛ."""
+    precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
+    return stacks.transpose(stacks.solve_lower(precision_root, between_root.T[:, :, None]))
+
+
 def _times(rows: Floats, matrix: Floats) -> Floats:
     """Multiply, keeping each column contiguous, which makes sums along short rows fast."""
     return (matrix.T @ rows.T).T
@@ -131,7 +137,7 @@ def best_predictor(
     fixed: Literal["gls", "ols"] | Floats = "gls",
 ) -> Predictor:
     """Build the predictor, with β by generalised or ordinary least squares, or as given."""
-    beta, *collective = collective_at(likelihood, factor, scale, fixed)
+    beta, collective, root = collective_at(likelihood, factor, scale, fixed)
     panel, to_caller = likelihood.panel, np.linalg.inv(likelihood.xy_basis[:-1, :-1])
 
     def rows(batch: slice) -> tuple[Floats, Floats, Floats]:
@@ -139,7 +145,7 @@ def best_predictor(
         residuals = stacks.times(xy, np.r_[-beta, 1.0][:, None])
         return panel.z[..., batch], stacks.times(xy[:, :-1], to_caller), residuals
 
-    return _predictor(collective[0], collective[1], factor, scale, likelihood.n_groups, rows)
+    return _predictor(collective, root, factor, scale, likelihood.n_groups, rows)
 
 
 def collective_at(
@@ -191,9 +197,7 @@ def _predictor(
         effects[:, batch] = stacks.product(smoother, residuals)[:, 0]
         gain[..., batch] = stacks.product(smoother, z)
         coupling[..., batch] = stacks.product(smoother, x)
-        precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
-        errors = stacks.solve_lower(precision_root, sigma * factor.T[:, :, None])
-        error_root[..., batch] = stacks.transpose(errors)
+        error_root[..., batch] = own_error_root(loaded, sigma * factor)
         # A group whose Z lacks rank has no effects of its own.
         solvable = z if full_rank.all() else np.where(full_rank, z, np.nan)
         own_effects[:, batch] = stacks.solve_upper(solvable, residuals)[:, 0]

@@ -17,9 +17,14 @@ _BATCH = 8192
 _LONG = 200
 
 
+def chunks(length: int, step: int) -> list[slice]:
+    """Cut an axis into runs of at most `step`."""
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
 def batches(groups: int) -> list[slice]:
     """Cut the group axis into runs."""
-    return [slice(start, min(start + _BATCH, groups)) for start in range(0, groups, _BATCH)]
+    return chunks(groups, _BATCH)
 
 
 def times(stack: Floats, matrix: Floats) -> Floats:

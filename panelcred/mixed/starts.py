@@ -17,7 +17,6 @@ from panelcred.mixed import columns, stacks
 from panelcred.mixed.likelihood import Likelihood, Surface
 from panelcred.mixed.model import principal_axes
 from panelcred.mixed.moments import own_regressions, swamy_root
-from panelcred.mixed.wide import WideLikelihood
 
 # Counts of groups.
 _SMALL = 1000
@@ -79,7 +78,7 @@ def _only_start(likelihood: Likelihood, ladder: list[Floats]) -> list[Floats]:
     the sample lacks could make another peak, the two disagree.
     """
     swamy, judges = swamy_start(likelihood), [likelihood]
-    if (step := likelihood.n_groups // _SAMPLE) > 1 and _can_sample(likelihood):
+    if (step := likelihood.n_groups // _SAMPLE) > 1 and likelihood.can_sample():
         judges.insert(0, replace(likelihood, panel=likelihood.panel.sample(step)))
     for judge in judges:
         dips, lowest = _local_minima(judge, ladder)
@@ -137,11 +136,6 @@ def _scan(likelihood: Surface, roots: list[Floats], ladders: Sequence[list[Float
             continue
         roots = min(trials, key=lambda trial: likelihood.deviance(columns.block_diagonal(*trial)))
     return columns.block_diagonal(*roots)
-
-
-def _can_sample(likelihood: Likelihood) -> bool:
-    """Tell whether X has only columns of Z, so that a sample of the groups can estimate β."""
-    return not (isinstance(likelihood, WideLikelihood) or likelihood.panel.within[:, :-1].any())
 
 
 def _precisions(likelihood: Likelihood, unit: Floats) -> Floats:

@@ -54,6 +54,10 @@ class WideLikelihood(Likelihood):
         """Say no: `wide_likelihood` takes only books with more groups than X has columns."""
         return False
 
+    def can_sample(self) -> bool:
+        """Say no: a sample of the groups would lack some of the levels."""
+        return False
+
     def batches(self, factors: Floats) -> list[Floats]:
         """Take one Λ at a time."""
         return list(factors[:, None])
@@ -149,10 +153,9 @@ class WidePredictor(Predictor):
     def mean_squared_error(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
         """Return Henderson's (1975) error of each prediction, which includes that of β."""
         errors: Floats = (apply_by_group(z, self.error_root, groups) ** 2).sum(axis=1)
-        x, step = sparse.csr_array(x), _CHUNK // len(self.fixed) + 1
-        for start in range(0, len(errors), step):
+        x = sparse.csr_array(x)
+        for run in stacks.chunks(len(errors), _CHUNK // len(self.fixed) + 1):
             tick()
-            run = slice(start, start + step)
             coupled = [part[groups[run]] for part in self.sparse_coupling]
             sensitivity = (x[run] - columns.combine(z[run].T, coupled)) @ self.fixed_root
             errors[run] += np.einsum("nk,nk->n", sensitivity, sensitivity)

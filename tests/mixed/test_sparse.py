@@ -48,11 +48,11 @@ def test_factor_matches_dense_algebra(kind, fixed):
     dense = sparse.csr_array(rng.normal(size=(500, 2)))
     rare = indicators(np.arange(500) % 70, rng)
     x = {"none": [], "dense": [dense], "mixed": [dense, *rare, dense.power(2)]}[fixed]
-    z, last = sparse.hstack(design(kind, rng) + x), sum(part.shape[1] for part in x)
+    z = sparse.hstack(design(kind, rng) + x)
     upper, size = sparse.triu(z.T @ z, format="coo"), z.shape[1]
     is_turned = rng.random(upper.nnz) < 0.5
     rows, columns = np.where(is_turned, [upper.col, upper.row], [upper.row, upper.col])
-    plan = Elimination.of(size, np.tile(rows, 2), np.tile(columns, 2), last=last)
+    plan = Elimination.of(size, np.tile(rows, 2), np.tile(columns, 2))
     diagonal, right = rng.uniform(0.5, 2, size), rng.normal(size=(size, 3))
     factor = plan.factor(np.tile(upper.data / 2, 2), diagonal)
 
@@ -66,9 +66,6 @@ def test_factor_matches_dense_algebra(kind, fixed):
     rows, columns = np.hstack([[rows, columns], rng.integers(size, size=(2, 2000))])
     found = factor.inverse_entries(rows, columns)
     np.testing.assert_allclose(found, inverse[rows, columns], atol=1e-12)
-    if last:
-        corner = np.linalg.cholesky(matrix).T[-last:, -last:]
-        np.testing.assert_allclose(factor.triangle[-last:, -last:], corner, atol=1e-11)
 
 
 @pytest.mark.parametrize("size", [3, 400])

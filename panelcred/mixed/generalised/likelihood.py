@@ -17,6 +17,7 @@ from panelcred.mixed.generalised.cells import Cells, Rows, Sensitivity, Totals
 from panelcred.mixed.generalised.design import Grouping, RandomDesign
 from panelcred.mixed.generalised.integrals import Mode
 from panelcred.mixed.joint import block_roots
+from panelcred.mixed.stacks import chunks
 
 # An estimated power stays this near 1.5. Towards 1 the density breaks up into spikes.
 POWER_REACH = 0.49
@@ -69,7 +70,7 @@ class FixedDesign:
         if rows is not None and np.array_equal(rows, np.arange(len(x))):
             rows = None
         roots = np.ones(len(x)) if rows is None else np.sqrt(np.bincount(rows, minlength=len(x)))
-        parts = [slice(at, at + 8192) for at in range(0, len(x), 8192)]
+        parts = chunks(len(x), 8192)
         triangles = [triangular_factor(x[part] * roots[part, None]) for part in parts]
         basis = np.linalg.inv(triangular_factor(np.vstack(triangles)) / np.sqrt(len(offset)))
         return cls((basis.T @ x.T).T, basis, rows, offset)

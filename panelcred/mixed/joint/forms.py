@@ -6,6 +6,7 @@ from panelcred.core.arrays import Floats
 from panelcred.core.progress import tick
 from panelcred.mixed.columns import Matrix
 from panelcred.mixed.sparse import Factor
+from panelcred.mixed.stacks import chunks
 
 _CHUNK = 1_000_000  # entries
 _PAIR_COST = 300  # of looking up one entry of the inverse, in entries of a dense solve
@@ -18,7 +19,7 @@ def inverse_forms(factor: Factor, rows: Matrix) -> Floats:
         chosen, n_pairs = np.flatnonzero(lengths == length), length * (length + 1) // 2
         is_long = n_pairs > layout.size + layout.length / _PAIR_COST
         step = _CHUNK // (layout.size if is_long else n_pairs) + 1
-        for run in np.split(chosen, range(step, len(chosen), step)):
+        for run in (chosen[part] for part in chunks(len(chosen), step)):
             tick()
             if is_long:
                 forms[run] = (factor.solve_lower(rows[run].toarray().T) ** 2).sum(axis=0)

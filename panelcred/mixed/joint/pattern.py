@@ -109,13 +109,11 @@ class Pattern:
         Returns each pair's earlier visit and place in a factor, and where a visit's pairs start.
         """
         ends, starts = self.visits.columns, self.visits.heads[:-1].repeat(self.visits.lengths)
-        counts = np.arange(1, len(ends) + 1) - starts
-        if counts.sum() > _MOST_PAIRS:
+        if (np.arange(1, len(ends) + 1) - starts).sum() > _MOST_PAIRS:
             return None
-        heads = np.append(0, counts.cumsum())
-        partners = np.arange(heads[-1]) - (heads[:-1] - starts).repeat(counts)
-        places = self._elimination.layout.places(ends[partners], ends.repeat(counts))
-        return partners, places.astype(np.int32), heads.astype(np.int32)
+        heads, partners = columns.pair_within_rows(starts)
+        places = self._elimination.layout.places(ends[partners], ends.repeat(np.diff(heads)))
+        return partners, places.astype(np.int32), heads
 
     def scaled(self, values: Floats, scales: Floats) -> Floats:
         """Multiply each row and each column by its scale."""

@@ -16,7 +16,7 @@ from panelcred.mixed.columns import Matrix
 from panelcred.mixed.joint.equations import SparsePart
 from panelcred.mixed.joint.forms import inverse_forms
 from panelcred.mixed.joint.likelihood import JointLikelihood
-from panelcred.mixed.predictor import Effects, apply_by_group, with_empty_group
+from panelcred.mixed.predictor import Effects, apply_by_group, own_error_root, with_empty_group
 from panelcred.mixed.sparse import Factor
 
 _CHUNK = 500_000  # entries
@@ -36,7 +36,7 @@ class SparseErrors(NamedTuple):
     def of_rows(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
         errors = np.empty(len(groups))
         n_entries = np.diff(self.coupling[0].indptr)[groups].sum()
-        for run in _runs(len(groups), len(groups) // (n_entries // (4 * _CHUNK) + 1) + 1):
+        for run in stacks.chunks(len(groups), len(groups) // (n_entries // (4 * _CHUNK) + 1) + 1):
             fall = columns.combine(z[run].T, [part[groups[run]] for part in self.coupling])
             rows = x[run] @ self.loading - fall
             errors[run] = inverse_forms(self.factor, rows)
@@ -75,7 +75,7 @@ class JointPredictor:
     def mean_squared_error(self, x: Matrix, z: Floats, groups: Ints) -> Floats:
         """Return Henderson's (1975) error of each prediction."""
         errors = (apply_by_group(z, self.error_root, groups) ** 2).sum(axis=1)
-        for run in _runs(len(errors), _CHUNK // (self.coupling[0].size + 1) + 1):
+        for run in stacks.chunks(len(errors), _CHUNK // (self.coupling[0].size + 1) + 1):
             shared = (x if run.stop - run.start >= len(errors) else x[run]) @ self.shared_root
             shared -= np.einsum("na,nak->nk", z[run], self.coupling.take(groups[run], axis=0))
             errors[run] += np.einsum("nk,nk->n", shared, shared)
@@ -138,9 +138,8 @@ def joint_predictor(
     if equations.sparse is not None:
         fall = likelihood.reduced.sparse_times(smoother)
         sparse_errors = _sparse_errors(equations.sparse, sigma * to_columns, fall)
-    own_error = _error_root(
-        stacks.times(likelihood.first.panel.z, roots[0]), layers[0].between_root
-    )
+    loaded, prior = stacks.times(likelihood.first.panel.z, roots[0]), layers[0].between_root
+    own_error = with_empty_group(own_error_root(loaded, prior), prior)
     return JointPredictor(layers, coefficients, shared_root, coupling, sparse_errors, own_error)
 
 
@@ -153,18 +152,6 @@ def _sparse_errors(part: SparsePart, to_columns: Matrix, fall: Floats) -> Sparse
     coupling = [sparse.vstack([one @ loading, empty], format="csr") for one in matrices]
     from_x = to_columns[:, : part.pattern.size] @ loading
     return SparseErrors(part.factor, from_x, coupling)
-
-
-def _runs(length: int, step: int) -> list[slice]:
-    return [slice(start, start + step) for start in range(0, length, step)]
-
-
-def _error_root(loaded: Floats, between_root: Floats) -> Floats:
-    """Return the root of the errors of the first grouping's effects, if the rest were known."""
-    precision_root = stacks.root_of_identity_plus(stacks.transpose(loaded))
-    prior = np.broadcast_to(between_root.T[:, :, None], loaded.shape)
-    root = stacks.transpose(stacks.solve_lower(precision_root, prior))
-    return with_empty_group(root, between_root)
 
 
 def _gain_and_step(information: Floats, root: Floats, scores: Floats) -> tuple[Floats, Floats]:

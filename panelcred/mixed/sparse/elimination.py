@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,16 +23,14 @@ class Elimination:
     ends: tuple[Ints, Ints]
 
     @classmethod
-    def of(
-        cls, size: int, rows: Ints, columns: Ints, *, last: int = 0, remedy: str = _REMEDY
-    ) -> Elimination:
+    def of(cls, size: int, rows: Ints, columns: Ints, *, remedy: str = _REMEDY) -> Elimination:
         """Plan for a matrix with some entries, and a diagonal.
 
         An entry stands for its mirror image too, so list it in one triangle only, either one.
-        Repeated entries are added up. The `last` unknowns are eliminated last, in their order.
+        Repeated entries are added up.
         """
-        layout = Layout(order_unknowns(size, rows, columns, last, remedy))
-        ends: Any = tuple(np.asarray(one, dtype=np.int32) for one in (rows, columns))
+        layout = Layout(order_unknowns(size, rows, columns, remedy))
+        ends = np.asarray(rows, dtype=np.int32), np.asarray(columns, dtype=np.int32)
         return cls(layout, layout.places(rows, columns), ends)
 
     def factor(self, values: Floats, diagonal: Floats | float = 0.0) -> Factor:

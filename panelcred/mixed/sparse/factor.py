@@ -15,6 +15,7 @@ from scipy import linalg, sparse
 
 from panelcred.core.arrays import Floats, Ints, sum_by
 from panelcred.mixed.sparse.layout import Layout, Stage
+from panelcred.mixed.stacks import chunks
 
 _CHUNK = 250_000  # entries
 _DENSE_CHUNK = 8_000_000
@@ -32,7 +33,7 @@ class Listed(NamedTuple):
 class Factor:
     """A factorised matrix. Its `log_determinant` is NaN if it is not positive definite.
 
-    `triangle` is the upper Cholesky factor of the core, which ends with the unknowns kept last.
+    `triangle` is the upper Cholesky factor of the core.
     """
 
     def __init__(self, layout: Layout, flat: Floats, matrix: Listed) -> None:
@@ -148,8 +149,7 @@ class Factor:
         if link is not None:
             sums = self._times_inverse(stage, link, inverse)
             if layout.n_border:
-                step = _CHUNK // layout.n_border + 1
-                for part in (slice(at, at + step) for at in range(0, link.nnz, step)):
+                for part in chunks(link.nnz, _CHUNK // layout.n_border + 1):
                     ends = own.take(stage.owners[part], 0), later.take(stage.ends[part], 0)
                     sums[part] += np.einsum("ij,ij->i", *ends)
             inverse[stage.entries] = -sums
@@ -165,11 +165,10 @@ class Factor:
         """Return U_sr Z_rr at a stage's entries, without the border's part."""
         if (pairs := stage.pairs) is None:
             core = _symmetric(self.layout.core(inverse)[: link.shape[1], : link.shape[1]])
-            step, parts = _CHUNK // len(core) + 1, []
-            for start in range(0, link.shape[0], step):
-                rows = link[start : start + step]
-                at = slice(stage.heads[start], stage.heads[start + rows.shape[0]])
-                parts.append((rows @ core)[stage.owners[at] - start, stage.ends[at]])
+            parts = []
+            for run in chunks(link.shape[0], _CHUNK // len(core) + 1):
+                at = slice(stage.heads[run.start], stage.heads[run.stop])
+                parts.append((link[run] @ core)[stage.owners[at] - run.start, stage.ends[at]])
             return np.concatenate(parts)
         between = inverse.take(pairs.targets).take(pairs.slots)
         # An entry's pair with itself is in both the triangle and its mirror image.

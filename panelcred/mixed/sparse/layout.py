@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from panelcred.core.arrays import Floats, Ints
+from panelcred.mixed.columns import pair_within_rows
 from panelcred.mixed.sparse.ordering import Ordering
 
 
@@ -119,10 +120,8 @@ class Layout:
         )
 
     def _pairs(self, heads: Ints, owners: Ints, ends: Ints) -> Pairs:
-        counts = np.arange(1, len(ends) + 1) - heads[owners]
-        pair_heads = np.append(0, counts.cumsum()).astype(np.int32)
-        partners = np.arange(pair_heads[-1]) - (pair_heads[:-1] - heads[owners]).repeat(counts)
-        places = self._places(ends[partners], ends.repeat(counts))
+        pair_heads, partners = pair_within_rows(heads[owners])
+        places = self._places(ends[partners], ends.repeat(np.diff(pair_heads)))
         is_target = np.zeros(self._border_start, dtype=bool)
         is_target[places] = True
         targets, numbers = np.flatnonzero(is_target), np.empty(len(is_target), dtype=np.int32)

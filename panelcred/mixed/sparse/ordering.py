@@ -36,17 +36,16 @@ class Ordering(NamedTuple):
     has_wide_stage: bool
 
 
-def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str) -> Ordering:
+def order_unknowns(size: int, rows: Ints, columns: Ints, remedy: str) -> Ordering:
     """Order the unknowns of a symmetric pattern, and refuse one that would fill in too densely."""
-    is_last = np.arange(size) >= size - last
-    is_border = _border(size, rows, columns, is_last)
+    is_border = _border(size, rows, columns)
     is_inner = ~(is_border[rows] | is_border[columns])
     graph = _graph(size, rows[is_inner], columns[is_inner])
     left = np.flatnonzero(~is_border)
     graph, n_border, n_pairs = graph[left][:, left], size - len(left), 0.0
     taken, links, has_wide_stage = [], [], False
     while len(left) and not has_wide_stage:
-        is_chosen, pairs = _next_stage(graph, ~is_last[left], n_border)
+        is_chosen, pairs = _next_stage(graph, n_border)
         core, own = len(left) + n_border, pairs[is_chosen].sum()
         # The last term is the work of finding the next stage.
         cost = own + _STAGE_COST * (own > 0) + graph.nnz / 10
@@ -85,11 +84,11 @@ def order_unknowns(size: int, rows: Ints, columns: Ints, last: int, remedy: str)
     return Ordering(order, neighbours, n_border, has_wide_stage)
 
 
-def _next_stage(graph: sparse.csr_array, is_free: Bools, n_border: int) -> tuple[Bools, Floats]:
+def _next_stage(graph: sparse.csr_array, n_border: int) -> tuple[Bools, Floats]:
     """Choose the better of two stages. Return it with each unknown's number of pairs."""
-    degrees, core = np.diff(graph.indptr) - 1.0, len(is_free) + n_border
+    degrees, core = np.diff(graph.indptr) - 1.0, graph.shape[0] + n_border
     pairs = degrees * (degrees + 1) / 2
-    is_cheap = is_free & (pairs < 3 * _CORE_COST * core**2)
+    is_cheap = pairs < 3 * _CORE_COST * core**2
     by_degree = _unconnected(graph, is_cheap & (degrees <= 4 * np.median(degrees) + 2))
     # Where groupings cross, the whole of the first often beats the best of each.
     is_leading = np.minimum.reduceat(graph.indices, graph.indptr[:-1]) == np.arange(len(pairs))
@@ -101,20 +100,15 @@ def _saving(core: int, is_chosen: Bools) -> float:
     return _CORE_COST * (core**3 - (core - float(is_chosen.sum())) ** 3)
 
 
-def _border(size: int, rows: Ints, columns: Ints, is_last: Bools) -> Bools:
+def _border(size: int, rows: Ints, columns: Ints) -> Bools:
     """Mark the unknowns that are joined to many others with fewer neighbours than themselves."""
     degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
     ranks = degrees * size + np.arange(size)
     counts = np.bincount(np.where(ranks[rows] > ranks[columns], rows, columns), minlength=size)
     counts -= np.bincount(rows[rows == columns], minlength=size)
-    counts[is_last] = degrees[is_last]
     most = limits.BORDER_ENTRIES // max(size, 1)
     least = np.sort(counts)[-most - 1] if most < size else 0
-    is_border = np.asarray(counts > max(_BORDER_SHARE * size, least))
-    if not is_border[is_last].all():
-        # The border ends the order, so it may hold only a closing run of the unknowns kept last.
-        is_border[: np.flatnonzero(is_last & ~is_border)[-1]] = False
-    return is_border
+    return np.asarray(counts > max(_BORDER_SHARE * size, least))
 
 
 def _graph(size: int, rows: Ints, columns: Ints) -> sparse.csr_array:
