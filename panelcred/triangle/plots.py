@@ -98,10 +98,11 @@ def by_origin(cells: Mapping[str, Floats], axes: Axes, at: int) -> Figure:
         label_axes(panel, name, grid.origins.name)
     for panel in panels[len(cells) :]:
         panel.remove()
+    some = f"\n({len(ages)} of {len(grid.devs)})" if len(ages) < len(grid.devs) else ""
     figure.legend(
         handles=panels[0].get_lines(),
         loc="outside right center",
-        title=literal(grid.devs.name),
+        title=literal(grid.devs.name) + some,
         frameon=False,
     )
     title_figure(figure, of_segment("Origins compared at the same age", axes, at))

@@ -85,7 +85,8 @@ def _levels_and_speeds(explanation: Explanation, columns: dict[str, Column]) -> 
     panel.axhline(1 if name == "level" else 0, color=_DARK, lw=0.8)
     panel.axvline(0, color=_DARK, lw=0.8)
     plain_numbers(panel.yaxis)
-    label_axes(panel, "A larger dot has a larger reserve", "months faster", name)
+    height = "level: expected loss ratio over the pool's" if name == "level" else name
+    label_axes(panel, "A larger dot has a larger reserve", "months faster than the pool", height)
     title_figure(figure, f"Against the pool: {_some(len(kept), len(faster))}")
     return figure
 

@@ -277,8 +277,8 @@ def _on_case(claims: TriangleSet, cells: Floats, last: Ints, tail: float) -> lis
     is_closed = without_residue(incurred.latest - paid.latest, abs(paid.latest)) == 0
     return [
         Remark(
-            "Case reserves of {left} are still open at the last age. They are paid after it at "
-            f"{100 * tail:g}% of their amount, an assumption that "
+            "Case reserves of {left} are projected to be open at the last age. They are paid "
+            f"after it at {100 * tail:g}% of their amount, an assumption that "
             f"{spelling.keyword('tail_paid_to_case')} sets.",
             is_material(left, cells, claims),
             kind="open_case",

@@ -111,6 +111,14 @@ def test_a_large_last_claim_is_limited_and_loaded_back(book, fit):
     assert "Limited rows" in robust.summary().tables
 
 
+def test_the_plot_marks_only_the_periods_that_a_risk_has(book, fit):
+    for line in fit.plot("periods").axes[0].lines:
+        label = line.get_label()
+        years = book["year"][book["risk"].astype(str) == label.split()[1]]
+        assert set(line.get_xdata()[line.get_markevery()]) == set(years)
+        assert (f"data in {len(years)} of" in label) == (len(years) < book["year"].nunique())
+
+
 def test_it_shows_compares_and_pickles(book, fit):
     assert "Weight of each past period" in fit.summary().tables
     heaviest = fit.period_weights().loc[book.query("year == 2008")["risk"]]

@@ -135,11 +135,17 @@ def typical_risks(portfolio: Portfolio, weights: pd.DataFrame) -> pd.DataFrame:
 def plot_period_weights(portfolio: Portfolio, weights: pd.DataFrame) -> Figure:
     """Draw the weight of each past period, for a heavy, a middling and a light risk."""
     figure, (axes,) = new_figure()
+    times = portfolio.observations.rows[str(portfolio.time)].to_numpy(dtype=float)
+    groups = typical_risks(portfolio, pd.DataFrame({"at": portfolio.risk_groups}, weights.index))
     for colour, (name, own) in zip(
         COLOURS, typical_risks(portfolio, weights).items(), strict=False
     ):
-        label = literal(f"{name} (Z = {own.sum():.2f})")
-        axes.plot(own.index, own.to_numpy(), "o-", color=colour, ms=4, label=label, clip_on=False)
+        # A period with no row has no weight, which would look like the model's judgement of it.
+        is_seen = own.index.isin(times[portfolio.row_groups == groups[name].iloc[0]])
+        gaps = "" if is_seen.all() else f"; data in {is_seen.sum()} of {len(own)} periods"
+        label = literal(f"{name} (Z = {own.sum():.2f}{gaps})")
+        (line,) = axes.plot(own.index, own.to_numpy(), "o-", color=colour, ms=4, label=label)
+        line.set(markevery=is_seen.tolist(), clip_on=False)
     axes.set_ylim(bottom=0)
     whole_numbers(axes.xaxis)
     label_axes(axes, "Weight of each past period in the premium", str(portfolio.time), "weight")

@@ -91,6 +91,7 @@ class RiskAdjustment(Reported):
             )
         if len(self._allocated) > 1:
             facts["Allocation"] = "by each segment's covariance with the total"
+        facts["Share"] = "the risk adjustment over the reserve"
         tables = {"Risk adjustment": self.to_frame()}
         if self._capital is not None:
             tables["Capital"] = _with_last_years_joined(self._capital)
