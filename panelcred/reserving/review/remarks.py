@@ -163,7 +163,7 @@ def on_selection(choice: Choice, paid: Triangle, incurred: Triangle | None) -> l
     if incurred is not None:
         text = (
             "The selected ultimate of {} is below incurred by {amount}, so it counts on savings "
-            "in the case reserves."
+            "in the case reserves. Origins with small shortfalls are not counted."
         )
         remarks.append(below(text, "below_incurred", incurred.arrays.latest, remarks[0].marks))
     if {"paid", "incurred"} <= set(choice.bases.values()):

@@ -9,6 +9,7 @@ import pandas as pd
 from panelcred.core.arrays import Floats, Ints, divide
 from panelcred.core.columns import as_numbers, as_pandas, match_labels
 from panelcred.core.errors import PanelcredError, check_number, show, show_some, suggest
+from panelcred.core.formatting import is_counter
 from panelcred.core.periods import MAX_YEARS
 from panelcred.reserving.base.remarks import Remark
 from panelcred.triangle.axes import Axes
@@ -108,7 +109,7 @@ def _by_segment(
             f"weights gives {show(index[index.duplicated()][0])} more than once. Drop the repeats.",
             setting="weights",
         )
-    if isinstance(index, pd.RangeIndex) and index.name is None and index[0] == 0:
+    if is_counter(index):
         raise PanelcredError(
             "The rows of weights are only numbered from 0. Index them by origin or age, as with "
             "set_index, and name the index.",
